@@ -1,0 +1,3 @@
+"""RotQuat: change how a rotation is stored without changing how it moves."""
+
+__version__ = "1.0.0"

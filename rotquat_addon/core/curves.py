@@ -1,0 +1,151 @@
+"""Animation curves as plain arrays. The enum values are Blender's own."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from enum import IntEnum
+
+import numpy as np
+
+from .arrays import Array
+
+
+def resolution(times: Array) -> Array:
+    """The smallest step from `times` that Blender tells apart.
+
+    Times are float32, and within 0.0001 frames of a key Blender gives the key's own value.
+    """
+    return np.maximum(np.spacing(np.abs(times).astype(np.float32)).astype(np.float64), 2.0**-12)
+
+
+class Interpolation(IntEnum):
+    """Higher values are easing types."""
+
+    CONSTANT = 0
+    LINEAR = 1
+    BEZIER = 2
+
+
+class KeyType(IntEnum):
+    KEYFRAME = 0
+    EXTREME = 1
+    BREAKDOWN = 2
+    JITTER = 3
+    MOVE_HOLD = 4
+    GENERATED = 5
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """The settings of a Cycles modifier. A count of zero means endless."""
+
+    before: str = "REPEAT"
+    after: str = "REPEAT"
+    count_before: int = 0
+    count_after: int = 0
+    frames: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Host:
+    """The application's own evaluation, for what the core does not model: easing and modifiers."""
+
+    evaluate: Callable[[Array], Array]
+    everywhere: bool = False  # Otherwise it is needed for easing segments only.
+    reshapes: bool = False  # A modifier other than a plain Cycles is at work.
+    detail: float = np.inf  # The sample spacing in frames that shows every feature.
+    breaks: Callable[[float, float], Array] | None = None  # Possible corners and jumps in a range.
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """One channel. `points`, `left` and `right` are (n, 2); only Bezier keys need handles."""
+
+    points: Array
+    interpolation: Array
+    left: Array | None = None
+    right: Array | None = None
+    key_types: Array | None = None
+    extends: bool = False  # Linear extrapolation.
+    cycle: Cycle | None = None
+    host: Host | None = None
+    keyed: bool = True
+
+    @classmethod
+    def still(cls, value: float, host: Host | None = None) -> "Curve":
+        """A channel without keys."""
+        points = np.array([[0, value]], np.float32)
+        return cls(points, np.zeros(1, np.uint8), host=host, keyed=False)
+
+    def is_flat(self) -> bool:
+        """Whether the keys and their handles all have one value."""
+        level = self.points[0, 1]
+        curved = self.interpolation == Interpolation.BEZIER
+        handles = [side[curved] for side in (self.left, self.right) if side is not None]
+        return all((part[:, 1] == level).all() for part in (self.points, *handles))
+
+    def outer_slope(self, side: int) -> float:
+        """The slope of the extrapolation before (side 0) or after (side -1) the keys."""
+        kind = self.interpolation[side]
+        if not self.extends or kind == Interpolation.CONSTANT:
+            return 0.0
+        handles = self.right if side else self.left
+        if kind != Interpolation.LINEAR and handles is not None:
+            other = handles[side]
+        elif len(self.points) > 1:
+            other = self.points[-2 if side else 1]
+        else:
+            return 0.0
+        run, rise = other.astype(np.float64) - self.points[side]
+        return float(rise / run) if run else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """All channels of one rotation in one action."""
+
+    mode: str
+    curves: tuple[Curve, ...]
+    plays: tuple[float, float] | None = None  # The frames on which the action is seen.
+    stops: tuple[float, ...] = ()  # Times that must get a key.
+    sampled: bool = False  # The keys are samples, one a frame, to be thinned out.
+
+    def key_times(self) -> Array:
+        times = [curve.points[:, 0] for curve in self.curves if curve.keyed]
+        return np.unique(np.concatenate([np.empty(0), *times]))
+
+    def without_modifiers(self) -> "Track":
+        plain = (replace(c, cycle=None, host=c.host and replace(c.host, everywhere=False)) for c in self.curves)
+        return replace(self, curves=tuple(plain))
+
+
+@dataclass(frozen=True, eq=False)
+class Keys:
+    """Curves that share their key times, in float32 exactly as they are to be stored.
+
+    `points`, `left` and `right` are (channels, n, 2). Without handles no key is Bezier.
+    """
+
+    points: Array
+    interpolation: Array
+    key_types: Array
+    left: Array | None = None
+    right: Array | None = None
+    aligned: Array | None = None
+    cycle: Cycle | None = None
+
+    @property
+    def times(self) -> Array:
+        return self.points[0, :, 0]
+
+    def curves(self) -> tuple[Curve, ...]:
+        return tuple(
+            Curve(
+                points,
+                self.interpolation,
+                None if self.left is None else self.left[channel],
+                None if self.right is None else self.right[channel],
+                self.key_types,
+                cycle=self.cycle,
+            )
+            for channel, points in enumerate(self.points)
+        )

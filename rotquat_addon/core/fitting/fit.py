@@ -1,0 +1,182 @@
+"""The fit from end to end, in batches of tracks."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, group_starts
+from ..curves import Interpolation, Keys, Track
+from ..forms import form_of
+from .assemble import assemble
+from .guide import Guide
+from .knots import Knots
+from .limits import Refusal, require_finite, require_size
+from .measure import verify
+from .outline import Intervals, Outline
+from .pieces import Pieces, hermite, keep_short, straight
+from .search import CHUNK, Search
+from .source import Source, detail_of
+from .span import Span, span_of
+
+_BATCH_KEYS = 16_000
+_AIM = 0.985  # Of the tolerance; the rest is for peaks between samples.
+_FLOAT32_NOISE = float(np.finfo(np.float32).eps)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    keys: Keys
+    keys_before: int
+    error: float  # Radians.
+    error_frame: float
+    kept: tuple[float | None, float | None]  # The frames that keep their motion; None is endless.
+
+
+def fit_tracks(
+    tracks: Sequence[Track],
+    mode: str,
+    tolerance: float,
+    placement: str = "FITTED",
+    progress: Callable[[int], None] | None = None,
+) -> list[Fit | Refusal]:
+    """Each track as curves of `mode` within `tolerance` radians, or why it cannot be.
+
+    Only the "FITTED" placement holds the tolerance; "SOURCE" and "EVERY_FRAME" fix the key
+    times and measure the error. `progress` gets the number of tracks that each batch ends.
+    """
+    results: dict[int, Fit | Refusal] = {}
+    spans: dict[int, Span] = {}
+    for index, track in enumerate(tracks):
+        try:
+            require_finite(track)
+            spans[index] = span_of(track, tolerance)
+        except Refusal as refusal:
+            results[index] = refusal
+    for batch in _batches(spans, placement):
+        while batch:
+            outcome = _fit_batch([spans[index] for index in batch], mode, tolerance, placement)
+            results.update((batch[place], result) for place, result in outcome.items())
+            batch = [index for index in batch if index not in results]
+            if progress:
+                progress(len(outcome))
+    return [results[index] for index in range(len(tracks))]
+
+
+def _batches(spans: dict[int, Span], placement: str) -> Iterator[list[int]]:
+    alike = defaultdict(list)
+    for index, span in spans.items():
+        alike[span.track.mode, span.track.sampled, any(c.host for c in span.track.curves)].append(index)
+    for (_, _, hosted), indices in alike.items():
+        batch: list[int] = []
+        size = 0.0
+        for index in indices:
+            span = spans[index]
+            batch.append(index)
+            size += max(len(curve.points) for curve in span.track.curves) + len(span.echoes)
+            if hosted or placement == "EVERY_FRAME":
+                size += np.ptp(np.concatenate([span.track.key_times(), span.ends])) / min(detail_of(span), 1)
+            if size >= _BATCH_KEYS or index == indices[-1]:
+                yield batch
+                batch, size = [], 0
+
+
+def _fit_batch(spans: list[Span], mode: str, tolerance: float, placement: str) -> dict[int, Fit | Refusal]:
+    """A result for every track, or else refusals for those that stand in the way."""
+    source = Source(spans)
+    outline = Outline(source)
+    budget, refusals = _budgets(source, outline, tolerance, placement)
+    if refusals:
+        return refusals
+    if source.has_host and placement != "SOURCE":
+        outline.add_host_jumps(budget)
+    if placement == "EVERY_FRAME":
+        outline.add_whole_frames()
+    elif placement == "FITTED" and not source.sampled.any():
+        outline.add_step_guards(budget)
+
+    intervals = outline.intervals()
+    form = form_of(mode, slack=tolerance / 20)
+    guide = Guide(source, form, outline, (intervals.linear | intervals.curved) & ~intervals.dense & ~intervals.still)
+    knots = Knots(source, outline, guide, budget)
+    pieces = _fill(knots, outline, intervals, placement == "FITTED")
+    if source.invalid.any():
+        cause = "a modifier or an easing gives NaN or infinite values"
+        return {int(index): Refusal("invalid_values", cause) for index in np.flatnonzero(source.invalid)}
+
+    kinds = np.where(intervals.stepped, 0, np.where(intervals.linear, 1, Interpolation.BEZIER))
+    results: dict[int, Fit | Refusal] = {}
+    for index, (keys, error, frame) in enumerate(assemble(knots, kinds, outline.key_types, pieces)):
+        span = spans[index]
+        error += span.drift
+        if placement == "FITTED" and error > tolerance:
+            cause = f"the best fit is {np.degrees(error):.3g}° off at frame {frame:g}"
+            results[index] = Refusal("tolerance_not_met", cause)
+        else:
+            results[index] = Fit(keys, int(outline.source_keys[index]), error, frame, span.kept)
+    return results
+
+
+def _budgets(
+    source: Source, outline: Outline, tolerance: float, placement: str
+) -> tuple[Array, dict[int, Fit | Refusal]]:
+    """The error that each track's pieces may have, and refusals for tracks out of reach."""
+    starts = group_starts(outline.track)
+    angles = source.values(outline.track, outline.time)[source.form.angles]
+    largest = np.maximum.reduceat(np.abs(angles).max(axis=0, initial=0), starts)
+    noise = _FLOAT32_NOISE * (largest + 8)
+    budget = _AIM * tolerance - noise - np.array([span.drift for span in source.spans])
+    length = outline.time[~outline.continues] - outline.time[starts]
+    size = length / np.minimum(source.detail, 1 if placement == "EVERY_FRAME" else np.inf)
+
+    refusals: dict[int, Fit | Refusal] = {}
+    for index in np.flatnonzero((budget < 0.1 * tolerance) | (size > _BATCH_KEYS)).tolist():
+        try:
+            require_size(size[index])
+        except Refusal as refusal:
+            refusals[index] = refusal
+        if budget[index] < 0.1 * tolerance:
+            angle, step = np.degrees([largest[index], noise[index]])
+            cause = f"at {angle:.6g}° a float32 curve is only exact to {step:.2g}°"
+            refusals[index] = Refusal("tolerance_not_met", cause)
+    return budget, refusals
+
+
+def _fill(knots: Knots, outline: Outline, intervals: Intervals, may_add_keys: bool) -> Pieces:
+    """Pieces for every interval that needs handles or measuring."""
+    exempt = intervals.dense | intervals.still
+    parts = []
+    for kind, which in ((Interpolation.CONSTANT, intervals.stepped), (Interpolation.LINEAR, intervals.linear)):
+        at = np.flatnonzero(which & ~exempt)
+        parts.append(Pieces.join([_measured(knots, part, kind) for part in np.split(at, range(CHUNK, len(at), CHUNK))]))
+    tried = Pieces.join(parts)
+    misses = tried.error > knots.budget[knots.track[tried.start]]
+    parts = [tried[~misses]]
+
+    curved = intervals.curved.copy()
+    curved[tried.start[misses]] = True
+    if not curved.any():
+        return parts[0]
+    gaps = np.where(outline.continues, np.diff(outline.time, append=0), np.nan)
+    reach = np.array([np.roll(gaps, 1), gaps])
+    at = np.flatnonzero(curved | np.roll(curved, 1))
+    knots.find_slopes(at, np.where(np.isnan(reach), reach[::-1], reach)[:, at])
+
+    at = np.flatnonzero(curved & exempt)
+    parts.append(hermite(knots, at, at + 1))
+    keep_short(knots, parts[-1])
+    at = np.flatnonzero(curved & ~exempt)
+    if len(at):
+        # The ends of a loop are neighbours, so their handles must keep the source's slopes.
+        loops = np.array([span.cycle is not None for span in knots.source.spans])
+        search = Search(knots, outline.corners, ~(loops[outline.track] & np.isnan(reach).any(axis=0)))
+        parts.append(search.fit(at, at + 1) if may_add_keys else search.attempt(at, at + 1, at, always=True))
+    return Pieces.join(parts)
+
+
+def _measured(knots: Knots, at: Array, kind: Interpolation) -> Pieces:
+    pieces = straight(knots, at, at + 1, kind)
+    if len(at):
+        verify(knots, pieces)
+    return pieces

@@ -1,0 +1,67 @@
+"""Candidate keys: their values in the target mode, and the source's slopes on both sides."""
+
+import numpy as np
+
+from ..arrays import Array, stored
+from ..quaternions import angle_between, dot
+from .guide import Guide
+from .outline import Outline
+from .source import Source
+
+_KINK = 0.02  # A smaller relative change of slope counts as smooth.
+_HOSTED_KINK = 0.1  # A host's slopes are differences of float32 values.
+_NUDGE = 1e-6
+_MAX_GAIN = 300  # Beyond this many times the source's speed, a slope is the singularity's.
+
+
+class Knots:
+    """A growing table. It starts with the outline's marks, in their order."""
+
+    def __init__(self, source: Source, outline: Outline, guide: Guide, budget: Array) -> None:
+        self.source, self.guide, self.budget = source, guide, budget
+        self.track, self.time = outline.track, outline.time
+        self.values = stored(guide.mark_values)
+        self.error = angle_between(guide.form.to_quaternions(self.values), guide.mark_poses)
+        self.slopes = np.zeros((2, *self.values.shape))  # Arriving, leaving.
+        self.smooth = np.zeros(len(self.time), bool)
+
+    def find_slopes(self, at: Array, reach: Array) -> None:
+        """Set the slopes of the marks `at`; `reach` (2, n) is the distance to their neighbours."""
+        track, time = self.track[at], self.time[at]
+        raw = self.source.values(track, time)
+        found = self._slopes(track, time, raw, self.guide.mark_values[:, at], reach)
+        self.slopes[:, :, at], self.smooth[at] = found
+
+    def add(self, track: Array, time: Array, reach: Array) -> Array:
+        """Append knots and return their indices."""
+        raw = self.source.values(track, time)
+        values = self.guide.lift(track, time, self.source.form.to_quaternions(raw))
+        slopes, smooth = self._slopes(track, time, raw, values, reach)
+        self.track, self.time = np.concatenate([self.track, track]), np.concatenate([self.time, time])
+        self.values = np.concatenate([self.values, stored(values)], axis=1)
+        self.slopes = np.concatenate([self.slopes, slopes], axis=2)
+        self.smooth = np.concatenate([self.smooth, smooth])
+        return np.arange(len(self.time) - len(time), len(self.time))
+
+    def _slopes(self, track: Array, time: Array, raw: Array, values: Array, reach: Array) -> tuple[Array, Array]:
+        source = self.source
+        step = np.minimum(reach / 48, source.detail[track] / 4)
+        sides = np.array([source.bank.slopes(track, time, s) for s in (-step[0], step[1])])
+        sides = np.nan_to_num(sides, posinf=0, neginf=0) if source.has_host else sides
+        speed = np.sqrt((sides * sides).sum(axis=1))
+        change = np.sqrt(dot(sides[1] - sides[0], sides[1] - sides[0]))
+        kink = np.where(source.hosted[track], _HOSTED_KINK, _KINK)
+        smooth = (change <= kink * speed.max(axis=0)) | (change * reach.max(axis=0) < self.budget[track] / 2)
+        # A slope of zero wins, so that a hold stays flat up to its last key.
+        shared = sides.mean(axis=0) * speed.all(axis=0)
+        slopes = np.empty((2, *values.shape))
+        slopes[:] = self._in_target(raw, values, np.where(smooth, shared, sides[0]))
+        slopes[1][:, ~smooth] = self._in_target(raw[:, ~smooth], values[:, ~smooth], sides[1][:, ~smooth])
+        return slopes, smooth
+
+    def _in_target(self, raw: Array, values: Array, slope: Array) -> Array:
+        speed = np.sqrt(dot(slope, slope))
+        pose = self.source.form.to_quaternions(raw + slope * (_NUDGE / np.where(speed > 0, speed, 1)))
+        gain = (self.guide.form.nearest(pose, values) - values) / _NUDGE
+        gain[np.abs(gain) < 1e-8] = 0
+        return np.asarray(gain * speed * (dot(gain, gain) < _MAX_GAIN**2))

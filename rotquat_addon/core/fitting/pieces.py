@@ -1,0 +1,86 @@
+"""Pieces of the new curves, each between two knots."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from ..arrays import Array, stored
+from ..curves import Interpolation
+from .knots import Knots
+
+MIN_HANDLE = 0.0011  # Frames. Blender widens a narrower handle when the curve is next edited.
+
+
+@dataclass(eq=False)
+class Pieces:
+    """The last axis runs over pieces. Handles are (2, channels, n): time and value, from their
+    key towards the inside of the piece."""
+
+    start: Array
+    end: Array
+    kind: Array
+    lead: Array
+    trail: Array
+    error: Array
+    worst: Array  # The time of the error.
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def __getitem__(self, index: Array | slice) -> "Pieces":
+        return Pieces(*(getattr(self, field.name)[..., index] for field in fields(self)))
+
+    def __setitem__(self, index: Array | slice, other: "Pieces") -> None:
+        for field in fields(self):
+            getattr(self, field.name)[..., index] = getattr(other, field.name)
+
+    @classmethod
+    def join(cls, parts: list["Pieces"]) -> "Pieces":
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts], axis=-1) for f in fields(cls)))
+
+
+def straight(knots: Knots, start: Array, end: Array, kind: Interpolation) -> Pieces:
+    """Linear or stepped pieces, with the handles that give the same line."""
+    rise = (knots.values[:, end] - knots.values[:, start]) * (kind == Interpolation.LINEAR)
+    handle = np.array([np.broadcast_to(knots.time[end] - knots.time[start], rise.shape), rise]) / 3
+    return _pieces(knots, start, end, kind, handle, handle.copy())
+
+
+def hermite(knots: Knots, start: Array, end: Array) -> Pieces:
+    """Bezier pieces with the source's slopes, timed like its most active channel."""
+    track, t0, t1 = knots.track[start], knots.time[start], knots.time[end]
+    timings = np.array([channel.timing(track, t0, t1) for channel in knots.source.bank.channels])
+    shares = timings[np.argmax(timings[:, 2], axis=0), :2, np.arange(len(start))].T
+    lead_width, trail_width = storable(t0, t1, *(shares * (t1 - t0)))
+    lead = np.array(np.broadcast_arrays(lead_width, knots.slopes[1][:, start] * lead_width))
+    trail = np.array(np.broadcast_arrays(trail_width, knots.slopes[0][:, end] * trail_width))
+    return _pieces(knots, start, end, Interpolation.BEZIER, lead, trail)
+
+
+def keep_short(knots: Knots, pieces: Pieces) -> None:
+    """Shorten handles that reach further than the next key, so that the piece goes the short way."""
+    t0, t1 = knots.time[pieces.start], knots.time[pieces.end]
+    chord = np.linalg.norm(knots.values[:, pieces.end] - knots.values[:, pieces.start], axis=0)
+    limit = chord + knots.budget[knots.track[pieces.start]]
+    handles = pieces.lead, pieces.trail
+    scales = [limit / np.maximum(np.linalg.norm(handle[1], axis=0), limit) for handle in handles]
+    widths = storable(t0, t1, pieces.lead[0] * scales[0], pieces.trail[0] * scales[1])
+    for handle, width in zip(handles, widths, strict=True):
+        handle *= width / handle[0]
+
+
+def storable(t0: Array, t1: Array, lead: Array, trail: Array) -> tuple[Array, Array]:
+    """The nearest handle widths that Blender stores and evaluates faithfully."""
+    width = t1 - t0
+    step = np.spacing(np.maximum(np.abs(t0), np.abs(t1)).astype(np.float32))
+    least = np.maximum(np.minimum(MIN_HANDLE, width / 3), step)
+    lead, trail = (np.minimum(np.maximum(handle, least), width) for handle in (lead, trail))
+    # Blender's cubic solver loses its precision where the timing is almost a parabola.
+    fragile = (np.abs(3 * (lead + trail) - 2 * width) < 2e-4 * width) & (np.abs(lead - trail) > 1e-3 * width)
+    if fragile.any():
+        lead, trail = (handle * (1 + 1e-3 * fragile) for handle in (lead, trail))
+    return stored(t0 + lead) - t0, t1 - stored(t1 - trail)
+
+
+def _pieces(knots: Knots, start: Array, end: Array, kind: Interpolation, lead: Array, trail: Array) -> Pieces:
+    return Pieces(start, end, np.full(len(start), kind), lead, trail, np.zeros(len(start)), knots.time[start])

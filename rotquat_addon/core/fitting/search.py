@@ -1,0 +1,170 @@
+"""The search for the fewest added keys.
+
+A piece that misses is cut anew as a whole, with its keys spread by where the error was,
+and with one more piece each time. What still misses after a few tries is cut locally.
+"""
+
+import numpy as np
+
+from .. import bezier
+from ..arrays import Array, group_starts, ragged, stored, time_key
+from ..curves import Interpolation, resolution
+from ..quaternions import dot
+from .knots import Knots
+from .measure import COARSE, sample, shape_of, squared_sines, to_angle, verify, verify_grid
+from .pieces import MIN_HANDLE, Pieces, hermite, straight
+from .polish import polish
+
+CHUNK = 1024  # Pieces sampled at once; their arrays stay in the processor's cache.
+HOPELESS = 60  # Times the budget; polishing seldom gains more.
+TYPICAL_GAIN = 12
+RECUTS = 3
+_MAX_RECUT_PIECES = 12
+_ORDER = 4  # A cubic's error grows with this power of its length.
+
+
+class Search:
+    def __init__(self, knots: Knots, corners: tuple[Array, Array], may_turn: Array) -> None:
+        """`may_turn` marks the outline's knots whose handles are free of any neighbour."""
+        self.knots, self._may_turn = knots, may_turn
+        self._corner_keys, self._corner_times = time_key(*corners), corners[1]
+
+    def fit(self, start: Array, end: Array) -> Pieces:
+        """Pieces within the budget that fill the ranges between the given knots."""
+        knots, done = self.knots, []
+        group, tries = np.arange(len(start)), np.zeros(len(start), int)
+        while True:
+            pieces = self.attempt(start, end, group)
+            ratio = pieces.error / knots.budget[knots.track[start]]
+            misses = (ratio > 1) & self._divisible(start, end)
+            starts = group_starts(group)
+            counts = np.diff(starts, append=len(group))
+            failed = np.repeat(np.logical_or.reduceat(misses, starts), counts)
+            local = failed & ((tries >= RECUTS) | np.repeat(counts >= _MAX_RECUT_PIECES, counts))
+            self._finish(pieces, local & ~misses)
+            misses = (pieces.error > knots.budget[knots.track[start]]) & self._divisible(start, end)
+            again = np.where(local, misses, failed)
+            done.append(pieces[~again])
+            if not again.any():
+                return Pieces.join(done)
+            fresh = (np.diff(group, prepend=-1) != 0) | local
+            group, tries = np.cumsum(fresh)[again], np.where(local, 0, tries)[again]
+            start, end, group, tries = self._recut(pieces[again], ratio[again], group, tries)
+
+    def attempt(self, start: Array, end: Array, group: Array, always: bool = False) -> Pieces:
+        """The best single piece for each range.
+
+        Where a piece is hopeless its whole group is, and errors are estimates with `worst` NaN.
+        """
+        cuts = np.unique(np.searchsorted(group, group[::CHUNK]))
+        parts = zip(*(np.split(column, cuts[1:]) for column in (start, end, group)), strict=True)
+        return Pieces.join([self._attempt(*part, always) for part in parts])
+
+    def _attempt(self, start: Array, end: Array, group: Array, always: bool) -> Pieces:
+        knots = self.knots
+        pieces = hermite(knots, start, end)
+        shape = shape_of(knots, pieces)
+        poses, x = sample(knots, pieces, bezier.value_at(shape.timing, COARSE)[0])
+        u = bezier.solve(shape.timing, x, COARSE)
+        pieces.error[:] = to_angle(squared_sines(knots.guide.form, shape.values(u), poses).max(axis=0))
+        budget = knots.budget[knots.track[start]]
+
+        hopeful = _whole_groups((pieces.error < HOPELESS * budget) | always, group)
+        pieces.error[~hopeful] /= TYPICAL_GAIN
+        narrow = knots.time[end] - knots.time[start] < 4 * MIN_HANDLE
+        wanting = hopeful & (pieces.error > 0.95 * budget) & ~narrow
+        ends = np.array([start, end])
+        free = ~knots.smooth[ends] & self._may_turn.take(ends, mode="clip") | (
+            ~knots.smooth[ends] & (ends >= len(self._may_turn))
+        )
+        for at in map(np.flatnonzero, (wanting & free.any(axis=0), wanting & ~free.any(axis=0))):
+            if len(at):
+                pieces[at] = polish(knots, pieces[at], x[:, at], u[..., at], poses[..., at], free[:, at])
+        if narrow.any():
+            pieces[narrow] = straight(knots, start[narrow], end[narrow], Interpolation.LINEAR)
+        pieces.worst[:] = np.nan
+        self._finish(pieces, _whole_groups((pieces.error <= budget) | always, group) | ~self._divisible(start, end))
+        return pieces
+
+    def _finish(self, pieces: Pieces, which: Array) -> None:
+        """Replace estimated errors with measured ones."""
+        knots = self.knots
+        unmeasured = np.flatnonzero(which & np.isnan(pieces.worst))
+        for first in range(0, len(unmeasured), CHUNK):
+            at = unmeasured[first : first + CHUNK]
+            part = pieces[at]
+            sampled = knots.source.sampled[knots.track[part.start]]
+            whole = knots.time[part.end] - knots.time[part.start] >= 2 * resolution(knots.time[part.end])
+            instant = ~whole & ~sampled
+            if instant.any():
+                part[instant] = straight(knots, part.start[instant], part.end[instant], Interpolation.CONSTANT)
+            if sampled.all():  # Samples say nothing about the times between them.
+                part.error[:], part.worst[:] = 0, knots.time[part.start]
+                verify_grid(knots, part)
+            else:
+                verify(knots, part)
+                part.error[instant] = 0
+            if knots.guide.form.mode == "QUATERNION":
+                # Keys over a half turn apart would look like a sign flip to people and tools.
+                far = whole & (dot(knots.values[:, part.start], knots.values[:, part.end]) < 0)
+                part.error[far] = np.maximum(part.error, 2 * knots.budget[knots.track[part.start]])[far]
+            pieces[at] = part
+
+    def _divisible(self, start: Array, end: Array) -> Array:
+        t0, t1 = self.knots.time[start], self.knots.time[end]
+        has_frame = np.floor(t0) + 1 < t1
+        has_instant = t1 - t0 >= 2 * resolution(t1)
+        sampled = self.knots.source.sampled[self.knots.track[start]]
+        return np.where(sampled, has_frame, has_instant & ~self.knots.source.invalid[self.knots.track[start]])
+
+    def _recut(self, pieces: Pieces, ratio: Array, group: Array, tries: Array) -> tuple[Array, ...]:
+        """New pieces for each group of old ones: their knots, groups and tries."""
+        knots = self.knots
+        starts = group_starts(group)
+        counts = np.diff(starts, append=len(group))
+        first, last = pieces.start[starts], pieces.end[starts + counts - 1]
+        track, t0, t1 = knots.track[first], knots.time[first], knots.time[last]
+
+        need = np.maximum(ratio, 0.02) ** (1 / _ORDER)
+        total = np.add.reduceat(need, starts)
+        wanted = np.clip(np.ceil(total), counts + 1, 4 * counts + 4).astype(int)
+        owner, position = ragged(wanted - 1)
+        reached = np.cumsum(need) - need
+        goal = reached[starts][owner] + total[owner] * (position + 1) / wanted[owner]
+        old = np.searchsorted(reached, goal, side="right") - 1
+        old_start, old_end = knots.time[pieces.start[old]], knots.time[pieces.end[old]]
+        times = old_start + (old_end - old_start) * (goal - reached[old]) / need[old]
+
+        lowest, highest = np.floor(t0 + 0.02) + 1, np.ceil(t1 - 0.02) - 1
+        on_frames = lowest <= highest
+        margin = resolution(t1)[owner]
+        times = np.where(
+            on_frames[owner],
+            np.clip(np.rint(times), lowest[owner], highest[owner]),
+            stored(np.clip(times, t0[owner] + margin, t1[owner] - margin)),
+        )
+        low = np.searchsorted(self._corner_keys, time_key(track, t0 + 0.002), side="right")
+        corners = np.maximum(np.searchsorted(self._corner_keys, time_key(track, t1 - 0.002)) - low, 0)
+        # A corner that is in the way gets a key; they are tried one at a time, the middle one first.
+        times = np.where(corners[owner] > 0, np.append(self._corner_times, 0)[(low + corners // 2)[owner]], times)
+        distinct = (np.diff(times, prepend=np.nan) != 0) | (position == 0)
+        owner, times = owner[distinct], times[distinct]
+
+        added = np.bincount(owner, minlength=len(starts))
+        group, position = ragged(added + 1)
+        inner_start, inner_end = position > 0, position < added[group]
+        start_times, end_times = t0[group], t1[group]
+        start_times[inner_start] = end_times[inner_end] = times
+        widths = end_times - start_times
+        new = knots.add(track[owner], times, np.array([widths[inner_end], widths[inner_start]]))
+        start, end = first[group], last[group]
+        start[inner_start] = end[inner_end] = new
+        settled = (corners > 0) | (on_frames & (added > highest - lowest))
+        tries = np.where(settled, RECUTS, tries[starts] + 1)[group]
+        return start, end, group, tries
+
+
+def _whole_groups(good: Array, group: Array) -> Array:
+    """Where all of a group is good."""
+    starts = group_starts(group)
+    return np.repeat(np.logical_and.reduceat(good, starts), np.diff(starts, append=len(group)))
