@@ -1,0 +1,1 @@
+"""Reads and writes Blender's data. Needs bpy, but no window, selection or mode."""

@@ -1,0 +1,108 @@
+"""The drivers in the file that set or read a rotation."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import bpy
+from bpy.types import ID, FCurve, Object, PoseBone
+
+from .holder import PROPERTIES, Holder, holders_in, resolve, split_path
+
+_ANGLES = ("ROT_X", "ROT_Y", "ROT_Z", "ROT_W")
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """A driver, and the rotation property or the variable target that ties it to a holder."""
+
+    owner: ID
+    curve: FCurve
+    property: str = ""
+    target: Any = None
+    owner_name: str = ""
+
+    def __str__(self) -> str:
+        return f'the driver on {self.curve.data_path} of "{self.owner_name}"'
+
+
+class Drivers:
+    def __init__(self) -> None:
+        self.setting: dict[Holder, list[Link]] = defaultdict(list)
+        self.reading: dict[Holder, list[Link]] = defaultdict(list)  # The stored values.
+        self.measuring: dict[Holder, list[Link]] = defaultdict(list)  # An angle of the transform.
+        for owner, name in _animated_data():
+            for curve in owner.animation_data.drivers:
+                if (parts := split_path(curve.data_path)) and (holder := resolve(owner, parts[0])):
+                    self.setting[holder].append(Link(owner, curve, parts[1], None, name))
+                for holder, prop in _stored_values_read(owner, curve):
+                    self.reading[holder].append(Link(owner, curve, prop, None, name))
+                for variable in curve.driver.variables:
+                    target = variable.targets[0]
+                    if variable.type == "TRANSFORMS" and target.transform_type in _ANGLES and target.id:
+                        pose = target.id.pose
+                        bone = pose.bones.get(target.bone_target) if pose else None
+                        self.measuring[Holder.of(bone or target.id)].append(Link(owner, curve, "", target, name))
+
+
+def _animated_data() -> Iterator[tuple[Any, str]]:
+    for prop in bpy.data.bl_rna.properties:
+        if prop.type == "COLLECTION" and prop.identifier != "all_ids":
+            for block in getattr(bpy.data, prop.identifier):
+                # The node tree of a material, light or world is not listed in bpy.data.
+                tree = getattr(block, "node_tree", None)
+                for owner in (block, tree if tree and tree.is_embedded_data else None):
+                    if getattr(owner, "animation_data", None):
+                        yield owner, block.name
+
+
+def _stored_values_read(owner: ID, curve: FCurve) -> Iterator[tuple[Holder, str]]:
+    driver = curve.driver
+    reached = []
+    for variable in driver.variables:
+        if variable.type not in ("SINGLE_PROP", "CONTEXT_PROP"):
+            continue
+        target = variable.targets[0]
+        for start in _starts(variable):
+            if parts := split_path(_without_component(target.data_path)):
+                if holder := resolve(start, parts[0]):
+                    yield holder, parts[1]
+            else:
+                reached.append((start, target.data_path))
+    named = [prop for prop in PROPERTIES if prop in driver.expression] if driver.type == "SCRIPTED" else []
+    if named:
+        if driver.use_self:
+            reached.append((owner, curve.data_path.rpartition("].")[0] + "]" * ("]." in curve.data_path)))
+        yield from ((holder, prop) for holder in _within_reach(driver.expression, reached) for prop in named)
+
+
+def _starts(variable: Any) -> list[Any]:
+    target = variable.targets[0]
+    if variable.type == "SINGLE_PROP":
+        return [target.id] if target.id else []
+    if target.context_property == "ACTIVE_SCENE":
+        return list(bpy.data.scenes)
+    return [layer for scene in bpy.data.scenes for layer in scene.view_layers]
+
+
+def _without_component(path: str) -> str:
+    """`rotation_euler[2]`, `rotation_euler.z` and `rotation_euler["z"]` all read rotation_euler."""
+    shorter = (path.rpartition(mark)[0] for mark in "[.")
+    return next((stem for stem in shorter if split_path(stem)), path)
+
+
+def _within_reach(expression: str, reached: list[tuple[Any, str]]) -> set[Holder]:
+    """What a Python expression may be reading: what it is handed, and what it names."""
+
+    def names(struct: Object | PoseBone) -> bool:
+        return any(quote + struct.name + quote in expression for quote in "'\"")
+
+    found = {holder for start, path in reached if (holder := resolve(start, path and path + "."))}
+    found |= {Holder.of(obj) for obj in bpy.data.objects if names(obj)}
+    if "parent" in expression:
+        found |= {Holder.of(holder.struct.parent) for holder in found if holder.struct.parent}
+    for obj in {holder.obj for holder in found}:
+        if bones := {holder for holder in holders_in(obj) if holder.prefix and names(holder.struct)}:
+            found = found - {Holder.of(obj)} | bones
+    return found

@@ -1,0 +1,68 @@
+"""Reads the curves that each job has to convert."""
+
+from dataclasses import replace
+
+from bpy.types import FCurve
+
+from ...core.curves import Interpolation, Track
+from ...core.forms import form_of
+from ..bag import has_motion, is_muted
+from ..holder import MODE_NUMBERS, MODE_PROPERTY
+from ..read import by_channel, read_channels, read_curve
+from ..uses import Use
+from ..write import single_channel_keys
+from .model import Clip, Job
+
+
+class ClipReader:
+    def __init__(self) -> None:
+        self._clips: dict[tuple[object, ...], Clip] = {}
+
+    def read(self, job: Job, wanted_mode: str) -> None:
+        """Fill in the job's clips. `wanted_mode` may still be the choice of the best order."""
+        for old in filter(None, job.holder.properties(job.old_mode)):
+            current = tuple(getattr(job.holder.struct, old))
+            for use in job.uses:
+                if curves := use.bag.curves(job.holder.prefix, old):
+                    # An Action constraint starts from no rotation, not from the pose.
+                    rest = form_of(job.old_mode).identity if use.kind == "constraint" else current
+                    self._add(job, use, old, curves, rest, wanted_mode)
+
+    def _add(
+        self, job: Job, use: Use, old: str, curves: list[FCurve], rest: tuple[float, ...], wanted_mode: str
+    ) -> None:
+        moving = [curve for curve in curves if has_motion(curve)]
+        heard = [curve for curve in moving if not is_muted(curve)]
+        if use.kind == "constraint" and use.only:
+            heard = [c for c in heard if c.group and c.group.name == job.holder.bone_name] or heard
+        live = by_channel(heard or moving, len(rest))
+        if not live:
+            return
+        unkeyed = tuple(None if index in live else value for index, value in enumerate(rest))
+        key = use.bag, job.holder.prefix, old, job.old_mode, wanted_mode, unkeyed
+        clip = self._clips.get(key)
+        if clip is None:
+            track = Track(job.old_mode, read_channels(live, rest), use.frames)
+            clip = self._clips[key] = Clip(use.bag, job.holder.prefix, old, live, not heard, track)
+        elif clip.track and clip.track.plays:
+            frames = (*clip.track.plays, *use.frames)
+            clip.track = replace(clip.track, plays=(min(frames), max(frames)))
+        clip.keep_group |= use.kind == "constraint"
+        job.clips.append((use, clip))
+
+
+def read_mode_keys(job: Job, shared: dict[tuple[object, ...], Clip]) -> None:
+    """Keys that only repeat the current mode are carried over; any other stops the job."""
+    for use in job.uses:
+        for fcurve in use.bag.playing(job.holder.prefix, MODE_PROPERTY):
+            curve = read_curve(fcurve)
+            reshaped = curve.host and curve.host.reshapes
+            if reshaped or (curve.points[:, 1] != MODE_NUMBERS[job.old_mode]).any():
+                job.refuse("keyed_mode", f'The action "{use.bag.action.name}" keys another rotation mode.')
+                return
+            times = curve.points[:, 0]
+            keys = single_channel_keys(times, 0 * times + MODE_NUMBERS[job.mode], Interpolation.CONSTANT)
+            if curve.key_types is not None:
+                keys = replace(keys, key_types=curve.key_types)
+            clip = Clip(use.bag, job.holder.prefix, MODE_PROPERTY, {0: fcurve}, keys=keys, keep_group=True)
+            job.clips.append((use, shared.setdefault((fcurve, job.mode), clip)))

@@ -1,0 +1,99 @@
+"""Constraints and drivers that depend on a rotation's mode."""
+
+from collections import defaultdict
+from functools import cached_property
+from typing import Any
+
+import bpy
+
+from ..drivers import Drivers, Link
+from ..holder import MODE_PROPERTY, Holder, automatic_order, is_editable, is_euler
+from .model import Job, Setting
+from .turns import counts_turns
+
+# Settings that follow the order of the constraint's owner while on AUTO.
+_ORDER_SETTINGS = {
+    "COPY_ROTATION": ("euler_order",),
+    "LIMIT_ROTATION": ("euler_order",),
+    "TRANSFORM": ("from_rotation_mode", "to_euler_order"),
+}
+
+
+class Dependants:
+    def __init__(self) -> None:
+        self.drivers = Drivers()
+
+    def check_setters(self, job: Job) -> None:
+        for link in self.drivers.setting.get(job.holder, ()):
+            if link.property not in _affected(job):
+                continue
+            if link.curve.mute:
+                job.note(f"Its muted driver on {link.property} was left as it is.")
+            else:
+                job.refuse("driven_rotation", f"A driver sets its {link.property}.")
+
+    def check_readers(self, job: Job) -> None:
+        for link in self.drivers.reading.get(job.holder, ()):
+            if link.property not in _affected(job):
+                continue
+            if link.curve.mute:
+                job.note(f"Muted, and left as it is: {link}, which reads its {link.property}.")
+            else:
+                job.refuse("driver_reads_rotation", f"Its {link.property} is read by {link}.")
+
+    def pin_constraints(self, job: Job) -> None:
+        order = automatic_order(job.old_mode)
+        changes = order != automatic_order(job.mode)
+        if changes and (name := self._split_by_axis.get(job.holder)):
+            reason = f'The Child Of constraint "{name[0]}" picks rotation axes in its Euler order.'
+            job.refuse("constraint_needs_order", reason)
+        for constraint in job.holder.struct.constraints if changes or is_euler(job.old_mode) else ():
+            for setting in _ORDER_SETTINGS.get(constraint.type, ()):
+                if getattr(constraint, setting) == "AUTO":
+                    self._pin(job, constraint, setting, f'the constraint "{constraint.name}"', changes)
+
+    def pin_variables(self, job: Job) -> list[Link]:
+        """Returns the variables that were pinned."""
+        links = [link for link in self.drivers.measuring.get(job.holder, ()) if link.target.rotation_mode == "AUTO"]
+        links = [link for link in links if link.target.transform_type != "ROT_W"]
+        needed = is_euler(job.mode) or automatic_order(job.old_mode) != "XYZ"
+        for link in links if needed or is_euler(job.old_mode) else ():
+            self._pin(job, link.target, "rotation_mode", str(link), needed)
+        return links
+
+    def check_turns(self, job: Job, links: list[Link]) -> None:
+        """On AUTO a variable counts an Euler rotation's turns; with a fixed order it wraps at 180°."""
+        heard = [link for link in links if not link.curve.mute]
+        if is_euler(job.old_mode) and (link := counts_turns(job, heard)):
+            job.refuse("driver_counts_turns", f"Angles beyond half a turn are read by {link}.")
+
+    def _pin(self, job: Job, struct: Any, setting: str, what: str, needed: bool) -> None:
+        owner, order = struct.id_data, automatic_order(job.old_mode)
+        if is_editable(owner) and (not owner.override_library or struct.is_property_overridable_library(setting)):
+            job.settings.append(Setting(struct, setting, order))
+            job.note(f"Order {order} is pinned in {what}.")
+        elif needed:
+            job.refuse("linked_data", f"Its Euler order is followed by {what}, which is linked.")
+
+    @cached_property
+    def _split_by_axis(self) -> dict[Holder, list[str]]:
+        """Child Of has no order setting: it takes rotations apart in its owner's and its target's."""
+        found = defaultdict(list)
+        for obj in bpy.data.objects:
+            for struct in (obj, *(obj.pose.bones if obj.pose else ())):
+                c: Any
+                for c in struct.constraints:
+                    if (
+                        c.type == "CHILD_OF"
+                        and c.target
+                        and 0 < c.use_rotation_x + c.use_rotation_y + c.use_rotation_z < 3
+                    ):
+                        bone = c.target.pose.bones.get(c.subtarget) if c.target.pose else None
+                        found[Holder.of(bone or c.target)].append(c.name)
+                        if c.inverse_matrix.to_quaternion().angle > 1e-6:
+                            found[Holder.of(struct)].append(c.name)
+        return found
+
+
+def _affected(job: Job) -> set[str | None]:
+    return {MODE_PROPERTY, *(name for pair in job.renames for name in pair)}

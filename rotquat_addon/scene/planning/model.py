@@ -1,0 +1,86 @@
+"""What a plan is made of."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from bpy.types import FCurve
+
+from ...core.curves import Keys, Track
+from ...core.fitting import Fit
+from ...reasons import skip
+from ...report import Skip
+from ..bag import Bag
+from ..holder import Holder
+from ..uses import Use
+
+
+@dataclass(eq=False)
+class Clip:
+    """The curves of one property in one action, and what they become.
+
+    Users that read the curves alike share a clip.
+    """
+
+    bag: Bag
+    prefix: str
+    old: str
+    live: dict[int, FCurve]  # By channel. If all are muted, so is the clip.
+    muted: bool = False
+    track: Track | None = None  # None for keys on the rotation mode.
+    fit: Fit | None = None
+    keys: Keys | None = None
+    keep_group: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    struct: Any
+    name: str
+    value: object
+
+
+@dataclass(eq=False)
+class Job:
+    """The conversion of one object or bone."""
+
+    holder: Holder
+    old_mode: str
+    mode: str
+    uses: list[Use]
+    clips: list[tuple[Use, Clip]] = field(default_factory=list)
+    settings: list[Setting] = field(default_factory=list)  # Applied after the mode.
+    notes: list[str] = field(default_factory=list)
+    skip: Skip | None = None
+
+    @property
+    def is_active(self) -> bool:
+        return self.skip is None and self.mode != self.old_mode
+
+    @property
+    def renames(self) -> list[tuple[str | None, str | None]]:
+        """The (old, new) property of the rotation and, for an object, of the delta rotation."""
+        return list(zip(self.holder.properties(self.old_mode), self.holder.properties(self.mode), strict=True))
+
+    def refuse(self, code: str, reason: str) -> None:
+        """The first reason stands."""
+        self.skip = self.skip or skip(code, reason)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+
+@dataclass(eq=False)
+class Rewrite:
+    """The edits to one slot of an action, or of a copy that `uses` then play."""
+
+    bag: Bag
+    uses: list[Use]
+    copy_name: str | None = None
+    add: dict[tuple[str, str], Clip] = field(default_factory=dict)  # By prefix and new property.
+    remove: dict[FCurve, bool] = field(default_factory=dict)  # True if a new curve takes its path.
+    mute: list[FCurve] = field(default_factory=list)
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.add or self.remove or self.mute)

@@ -1,0 +1,22 @@
+"""Report rows for objects and bones, and the way back from a row."""
+
+from typing import Any
+
+import bpy
+
+from ..report import Status, TargetResult
+from .holder import Holder
+
+
+def result_for(holder: Holder, status: Status, mode_after: str | None = None, **details: Any) -> TargetResult:
+    library = holder.obj.library.filepath if holder.obj.library else None
+    mode = holder.mode
+    return TargetResult(holder.obj.name, holder.bone_name, status, mode, mode_after or mode, library=library, **details)
+
+
+def find_target(object_name: str, bone_name: str | None, library: str | None) -> Any:
+    """The Object or PoseBone of a row; None if it has been renamed or deleted."""
+    obj = bpy.data.objects.get((object_name, library))
+    if obj is None or not bone_name:
+        return obj
+    return obj.pose.bones.get(bone_name) if obj.pose else None
