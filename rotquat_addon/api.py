@@ -14,11 +14,13 @@ from .options import DEFAULT_TOLERANCE, Options, Progress, stage
 from .report import Report
 from .scene import flips
 from .scene.apply import apply_plan
+from .scene.baking.bake import bake_holders
+from .scene.baking.timeline import frames_to_bake
 from .scene.holder import holders_in, holders_of
 from .scene.planning.plan import plan_conversion
 from .scene.planning.summary import summarize
 
-__all__ = ["analyze", "convert", "everything", "repair_flips"]
+__all__ = ["analyze", "bake", "convert", "everything", "repair_flips"]
 
 Targets = Iterable[Object | PoseBone]
 
@@ -57,6 +59,28 @@ def analyze(
     options = Options(mode, tolerance, keys)
     plan = plan_conversion(holders_of(targets), options, stage(progress, 0, 1))
     return Report(tuple(summarize(plan)), options.tolerance)
+
+
+def bake(
+    targets: Targets,
+    *,
+    frame_start: int | None = None,
+    frame_end: int | None = None,
+    current_frame: bool = False,
+    tolerance: float = DEFAULT_TOLERANCE,
+    keys: str = "FITTED",
+    progress: Progress | None = None,
+) -> Report:
+    """Key the rotation that the scene shows (NLA, drivers, constraints, IK) in a new action.
+
+    The range defaults to the scene's. With `current_frame`, only the pose on screen is keyed.
+    Baked constraints and drivers are muted, and the old actions stay in the file.
+    """
+    options = Options("QUATERNION", tolerance, keys)
+    if options.keys == "SOURCE":
+        raise ValueError("a bake has no source keys; keys must be FITTED or EVERY_FRAME")
+    frames = frames_to_bake(frame_start, frame_end, current_frame)
+    return Report(tuple(bake_holders(holders_of(targets), frames, options, stage(progress, 0, 1))), options.tolerance)
 
 
 def repair_flips(targets: Targets) -> Report:

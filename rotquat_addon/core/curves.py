@@ -46,11 +46,10 @@ class Cycle:
 
 
 @dataclass(frozen=True, eq=False)
-class Host:
-    """The application's own evaluation, for what the core does not model: easing and modifiers."""
+class Effects:
+    """What is known of a curve's easing and modifiers, which only its host can evaluate."""
 
-    evaluate: Callable[[Array], Array]
-    everywhere: bool = False  # Otherwise it is needed for easing segments only.
+    modified: bool = False  # Otherwise there are only easing segments.
     reshapes: bool = False  # A modifier other than a plain Cycles is at work.
     detail: float = np.inf  # The sample spacing in frames that shows every feature.
     breaks: Callable[[float, float], Array] | None = None  # Possible corners and jumps in a range.
@@ -67,14 +66,19 @@ class Curve:
     key_types: Array | None = None
     extends: bool = False  # Linear extrapolation.
     cycle: Cycle | None = None
-    host: Host | None = None
+    effects: Effects | None = None
+    host: Callable[[float], float] | None = None  # The application's own evaluation.
     keyed: bool = True
 
     @classmethod
-    def still(cls, value: float, host: Host | None = None) -> "Curve":
+    def still(cls, value: float) -> "Curve":
         """A channel without keys."""
         points = np.array([[0, value]], np.float32)
-        return cls(points, np.zeros(1, np.uint8), host=host, keyed=False)
+        return cls(points, np.zeros(1, np.uint8), keyed=False)
+
+    @property
+    def is_reshaped(self) -> bool:
+        return bool(self.effects and self.effects.reshapes)
 
     def is_flat(self) -> bool:
         """Whether the keys and their handles all have one value."""
@@ -106,7 +110,7 @@ class Track:
     mode: str
     curves: tuple[Curve, ...]
     plays: tuple[float, float] | None = None  # The frames on which the action is seen.
-    stops: tuple[float, ...] = ()  # Times that must get a key.
+    stops: tuple[float, ...] = ()  # Times that must get a key; with these, loops are unrolled.
     sampled: bool = False  # The keys are samples, one a frame, to be thinned out.
 
     def key_times(self) -> Array:
@@ -114,7 +118,7 @@ class Track:
         return np.unique(np.concatenate([np.empty(0), *times]))
 
     def without_modifiers(self) -> "Track":
-        plain = (replace(c, cycle=None, host=c.host and replace(c.host, everywhere=False)) for c in self.curves)
+        plain = (replace(c, cycle=None, effects=c.effects and replace(c.effects, modified=False)) for c in self.curves)
         return replace(self, curves=tuple(plain))
 
 

@@ -9,6 +9,7 @@ from .arrays import Array, group_starts, stored, time_key
 from .curves import Curve, Interpolation, Track, resolution
 
 _START, _RATE, _X1, _X2, _X3, _Y0, _Y1, _Y2, _Y3 = range(9)
+_UPRIGHT = 0.9
 
 
 class CurveBank:
@@ -41,6 +42,7 @@ class CurveBank:
         rows[_Y1] = np.where(kinds == Interpolation.CONSTANT, 0, rise)
         hosted = kinds > Interpolation.BEZIER
         curved = np.flatnonzero(kinds == Interpolation.BEZIER)
+        self.cusps = np.empty(0, int), np.empty(0)  # The curve and time of each vertical tangent.
         if len(curved):
             hosted[curved] = self._shape(rows, curved, width[curved], rise[curved])
         before = np.zeros((9, len(curves)))
@@ -55,15 +57,18 @@ class CurveBank:
         # Outside its keys a curve counts as stepped unless it moves.
         self.kinds = np.insert(kinds, first, Interpolation.CONSTANT)
         self.kinds[(self.kinds == Interpolation.CONSTANT) & (self._table[_Y1] != 0)] = 1
-        everywhere = np.array([bool(curve.host and curve.host.everywhere) for curve in curves])
+        everywhere = np.array([bool(curve.effects and curve.effects.modified) for curve in curves])
         everywhere[disordered] = True
         self.hosted = np.insert(hosted, first, False) | np.repeat(everywhere, counts + 1)
+        self.hosted_curves = np.logical_or.reduceat(self.hosted, first + np.arange(len(curves)))
+        # Timing far from even packs a curve's change into a small part of a segment.
+        uneven = np.abs(self._table[_X1] - 1) + np.abs(self._table[_X2]) / 3 > 0.55
+        self.sharp_curves = np.logical_or.reduceat(uneven, first + np.arange(len(curves)))
         self.moving = self._table[_Y1:].any(axis=0) | self.hosted
-        self._warped = self._table[_X2 : _X3 + 1].any(axis=0)
-        self.has_host, self._has_warp = bool(self.hosted.any()), bool(self._warped.any())
+        self.has_host = bool(self.hosted.any())
 
     def _shape(self, rows: Array, at: Array, width: Array, rise: Array) -> Array:
-        """Fill in the Bezier segments `at`; returns those whose handles point backwards."""
+        """Fill in the Bezier segments `at`; returns those that are better left to a host."""
         left = np.concatenate([c.points if c.left is None else c.left for c in self.curves])
         right = np.concatenate([c.points if c.right is None else c.right for c in self.curves])
         lead = right[at].T - rows[[_START, _Y0]][:, at]
@@ -72,7 +77,14 @@ class CurveBank:
             handle *= width / np.maximum(np.abs(handle[0]), width)  # None passes the next key.
         rows[_X1 : _X3 + 1, at] = bezier.cubic(lead[0] / width, trail[0] / width, 1)
         rows[_Y1:, at] = bezier.cubic(lead[1], trail[1], rise)
-        return np.asarray((lead[0] < 0) | (trail[0] < 0))
+        # Where time all but stops mid-segment, Blender's rounding decides the value.
+        upright = np.minimum(lead[0], trail[0]) > _UPRIGHT * width
+        x2, x3 = rows[_X2 : _X3 + 1, at[upright]]
+        cusp = np.clip(-x2 / (3 * x3), 0, 1)
+        share = bezier.value_at((rows[_X1, at[upright]], x2, x3), cusp)
+        self.cusps = self.owner[at[upright]], stored(self.times[at[upright]] + share * width[upright])
+        has_host = np.array([curve.host is not None for curve in self.curves])[self.owner[at]]
+        return np.asarray((lead[0] < 0) | (trail[0] < 0) | (upright & has_host))
 
     def rows(self, curve: Array, times: Array, left: bool = False) -> Array:
         """The segment at each time; on a key, the one that ends there if `left`."""
@@ -84,12 +96,18 @@ class CurveBank:
         rows = self.rows(curve, times if times.ndim == 1 else times[0], left)
         if times.ndim > 1 and (rows != self.rows(curve, times[-1], left)).any():
             rows = self.rows(curve, times, left)
-        table, u = self._locate(rows, times)
-        out = bezier.value_at((table[_Y1], table[_Y2], table[_Y3]), u)
-        out += table[_Y0]
+        out = self._values(*self._locate(rows, times))
         if self.has_host:
             self._ask_hosts(out, curve, times, self.hosted[rows])
         return out
+
+    def quick_values(self, curve: Array, start: Array, end: Array, x: Array) -> Array:
+        """Values at shares `x` of ranges that lie in one segment each, in the precision of `x`."""
+        table = self._table.take(self.rows(curve, start), axis=1)
+        offset, scale = (start - table[_START]) * table[_RATE], (end - start) * table[_RATE]
+        u = x * scale.astype(x.dtype)
+        u += offset.astype(x.dtype)
+        return self._values(*self._unwarp(table.astype(x.dtype), u))
 
     def slopes(self, curve: Array, times: Array, step: Array) -> Array:
         """Slopes on the side that `step` points to, which is also the hosts' difference step."""
@@ -126,13 +144,22 @@ class CurveBank:
 
     def _locate(self, rows: Array, times: Array) -> tuple[Array, Array]:
         table = self._table.take(rows, axis=1)
-        u = (times - table[_START]) * table[_RATE]
-        if self._has_warp:
-            inside = np.clip(u, 0, 1)
-            solved = bezier.solve((table[_X1], table[_X2], table[_X3]), inside)
-            warped = self._warped[rows]
-            u = solved if warped.all() else np.where(warped, solved, u)
-        return table, u
+        return self._unwarp(table, (times - table[_START]) * table[_RATE])
+
+    @staticmethod
+    def _unwarp(table: Array, x: Array) -> tuple[Array, Array]:
+        """The segments' parameters at shares `x` of their time."""
+        warped = table[_X2 : _X3 + 1].any(axis=0)
+        if not warped.any():
+            return table, x
+        u = bezier.solve((table[_X1], table[_X2], table[_X3]), np.clip(x, 0, 1))
+        return table, u if warped.all() else np.where(warped, u, x)
+
+    @staticmethod
+    def _values(table: Array, u: Array) -> Array:
+        out = bezier.value_at((table[_Y1], table[_Y2], table[_Y3]), u)
+        out += table[_Y0]
+        return out
 
     def _ask_hosts(self, out: Array, curve: Array, times: Array, hosted: Array) -> None:
         places = np.nonzero(np.broadcast_to(hosted, times.shape))
@@ -143,7 +170,7 @@ class CurveBank:
             if host is None:
                 raise ValueError("a curve with easing or disordered keys needs a host to evaluate it")
             at = tuple(axis[part] for axis in places)
-            out[at] = host.evaluate(times[at])
+            out[at] = np.fromiter(map(host, times[at].tolist()), np.float64, len(part))
 
 
 class TrackBank:

@@ -22,7 +22,7 @@ def survey_values(track: Track) -> Array:
     with np.errstate(invalid="ignore"):
         travel = np.nan_to_num(np.abs(np.diff(track_values(track, times))).sum(axis=0), posinf=0)
         gaps = np.diff(times)
-        hosted = any(curve.host for curve in track.curves)
+        hosted = any(curve.effects for curve in track.curves)
         counts = np.where(gaps > 1.001, 8 + travel / _STEP + 2 * hosted * gaps, 1)
         counts = np.ceil(counts * min(1, _MAX_SAMPLES / max(counts.sum(), 1))).astype(int)
         gap, position = ragged(counts)

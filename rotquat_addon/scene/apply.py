@@ -22,11 +22,12 @@ def apply_plan(plan: Plan, progress: Progress) -> None:
             progress(done / len(editors))
             for curve in rewrite.mute:
                 editor.mute(counterpart.get(curve, curve))
+            looks = [look_of(clip, groups[clip.prefix], editor.channels) for clip in rewrite.add.values()]
             for curve, free_path in rewrite.remove.items():
                 editor.remove(counterpart.get(curve, curve), free_path)
-            for (prefix, name), clip in rewrite.add.items():
+            for ((prefix, name), clip), look in zip(rewrite.add.items(), looks, strict=True):
                 assert clip.keys
-                editor.add(prefix + name, clip.keys, look_of(clip, groups[prefix], editor.channels))
+                editor.add(prefix + name, clip.keys, look)
         for job in jobs:
             switch(journal, job)
         progress(1)

@@ -32,6 +32,7 @@ class Drivers:
         self.setting: dict[Holder, list[Link]] = defaultdict(list)
         self.reading: dict[Holder, list[Link]] = defaultdict(list)  # The stored values.
         self.measuring: dict[Holder, list[Link]] = defaultdict(list)  # An angle of the transform.
+        self.raw: set[Holder] = set()  # Those whose transform is read before constraints.
         for owner, name in _animated_data():
             for curve in owner.animation_data.drivers:
                 if (parts := split_path(curve.data_path)) and (holder := resolve(owner, parts[0])):
@@ -39,11 +40,21 @@ class Drivers:
                 for holder, prop in _stored_values_read(owner, curve):
                     self.reading[holder].append(Link(owner, curve, prop, None, name))
                 for variable in curve.driver.variables:
-                    target = variable.targets[0]
-                    if variable.type == "TRANSFORMS" and target.transform_type in _ANGLES and target.id:
-                        pose = target.id.pose
-                        bone = pose.bones.get(target.bone_target) if pose else None
-                        self.measuring[Holder.of(bone or target.id)].append(Link(owner, curve, "", target, name))
+                    self._add_transform_reads(variable, Link(owner, curve, "", variable.targets[0], name))
+
+    def _add_transform_reads(self, variable: Any, link: Link) -> None:
+        for target in variable.targets:
+            if variable.type == "SINGLE_PROP" and target.id:
+                for channel in ("location", "scale"):
+                    prefix, found, _ = target.data_path.rpartition(channel)
+                    if found and (holder := resolve(target.id, prefix)):
+                        self.raw.add(holder)
+            elif variable.type in ("TRANSFORMS", "LOC_DIFF") and isinstance(target.id, Object):
+                holder = Holder.at(target.id, target.bone_target)
+                if target.transform_space == "TRANSFORM_SPACE":
+                    self.raw.add(holder)
+                if variable.type == "TRANSFORMS" and target.transform_type in _ANGLES:
+                    self.measuring[holder].append(link)
 
 
 def _animated_data() -> Iterator[tuple[Any, str]]:

@@ -52,13 +52,14 @@ class Holder:
             return cls(struct.id_data, struct.path_from_id() + ".", struct)
         return cls(struct, "", struct)
 
+    @classmethod
+    def at(cls, obj: Object, bone_name: str) -> "Holder":
+        """What a constraint or a driver aims at: the bone if there is one, else the object."""
+        return cls.of((obj.pose and obj.pose.bones.get(bone_name)) or obj)
+
     @property
     def bone_name(self) -> str | None:
         return str(self.struct.name) if self.prefix else None
-
-    @property
-    def label(self) -> str:
-        return f'bone "{self.bone_name}" of "{self.obj.name}"' if self.prefix else f'"{self.obj.name}"'
 
     @property
     def mode(self) -> str:

@@ -79,17 +79,15 @@ class Journal:
             action, step = self._undo.pop()
             if action not in self._spoiled:
                 step()
-        while self._spoiled:
-            action = self._spoiled.pop()
+        for action in self._spoiled & self._backups.keys():
             _swap(action, self._backups.pop(action))
         if self._backups:
             bpy.data.batch_remove(list(self._backups.values()))
-        self._final, self._backups = {}, {}
+        self._final, self._backups, self._spoiled = {}, {}, set()
 
     def _commit(self) -> None:
         for action, steps in self._final.items():
-            if action in self._backups:
-                self._spoiled.add(action)
+            self._spoiled.add(action)
             for step in steps:
                 step()
             action.update_tag()

@@ -1,6 +1,7 @@
 """F-curves into the core's arrays, in bulk."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from bpy.types import FCurve
 
 from ..core.arrays import Array
 from ..core.curves import Curve, Interpolation
-from .hosts import cycle_of, host_of
+from .effects import cycle_of, effects_of
 
 
 def pairs(points: Any, name: str) -> Array:
@@ -25,24 +26,25 @@ def numbers(points: Any, name: str) -> Array:
 
 def read_curve(fcurve: FCurve) -> Curve:
     keys = fcurve.keyframe_points
-    cycle = cycle_of(fcurve)
     if not len(keys):
-        points, host = pairs(fcurve.sampled_points, "co"), host_of(fcurve, cycle)
-        if not len(points):
-            return Curve.still(0, host)
-        return Curve(points, np.full(len(points), Interpolation.LINEAR, np.uint8), cycle=cycle, host=host)
+        return _without_keys(fcurve)
     points, kinds = pairs(keys, "co"), numbers(keys, "interpolation")
     highest = kinds.max()
-    left = right = None
-    ordinary = (points[1:, 0] > points[:-1, 0]).all()
+    left = right = cycle = effects = None
     if highest >= Interpolation.BEZIER:
         left, right = pairs(keys, "handle_left"), pairs(keys, "handle_right")
-        ordinary = ordinary and not ((left > points) | (right < points))[:, 0].any()
-    host = None
-    if highest > Interpolation.BEZIER or not ordinary or len(fcurve.modifiers):
-        host = host_of(fcurve, cycle, kinds, plain=False)
+    if highest > Interpolation.BEZIER or len(fcurve.modifiers):
+        cycle, effects = cycle_of(fcurve), effects_of(fcurve, kinds)
     extends = fcurve.extrapolation == "LINEAR"
-    return Curve(points, kinds, left, right, numbers(keys, "type"), extends, cycle, host)
+    return Curve(points, kinds, left, right, numbers(keys, "type"), extends, cycle, effects, fcurve.evaluate)
+
+
+def _without_keys(fcurve: FCurve) -> Curve:
+    """A curve that is baked to samples, or made by its modifiers alone."""
+    points = pairs(fcurve.sampled_points, "co")
+    kinds = np.full(len(points), Interpolation.LINEAR, np.uint8)
+    curve = Curve(points, kinds, cycle=cycle_of(fcurve)) if len(points) else Curve.still(0)
+    return replace(curve, effects=effects_of(fcurve, kinds), host=fcurve.evaluate)
 
 
 def by_channel(fcurves: Iterable[FCurve], count: int) -> dict[int, FCurve]:

@@ -33,6 +33,13 @@ class Fit:
     error_frame: float
     kept: tuple[float | None, float | None]  # The frames that keep their motion; None is endless.
 
+    @property
+    def crowded(self) -> float | None:
+        """The first time at which keys are close enough for Blender to merge them."""
+        times = self.keys.times
+        close = times[1:] - times[:-1] <= 0.01 if len(times) > self.keys_before else np.empty(0, bool)
+        return float(times[1 + close.argmax()]) if close.any() else None
+
 
 def fit_tracks(
     tracks: Sequence[Track],
@@ -67,7 +74,7 @@ def fit_tracks(
 def _batches(spans: dict[int, Span], placement: str) -> Iterator[list[int]]:
     alike = defaultdict(list)
     for index, span in spans.items():
-        alike[span.track.mode, span.track.sampled, any(c.host for c in span.track.curves)].append(index)
+        alike[span.track.mode, span.track.sampled, any(c.effects for c in span.track.curves)].append(index)
     for (_, _, hosted), indices in alike.items():
         batch: list[int] = []
         size = 0.0
@@ -89,6 +96,7 @@ def _fit_batch(spans: list[Span], mode: str, tolerance: float, placement: str) -
     budget, refusals = _budgets(source, outline, tolerance, placement)
     if refusals:
         return refusals
+    outline.find_corners()
     if source.has_host and placement != "SOURCE":
         outline.add_host_jumps(budget)
     if placement == "EVERY_FRAME":
@@ -127,6 +135,7 @@ def _budgets(
     largest = np.maximum.reduceat(np.abs(angles).max(axis=0, initial=0), starts)
     noise = _FLOAT32_NOISE * (largest + 8)
     budget = _AIM * tolerance - noise - np.array([span.drift for span in source.spans])
+    source.forgiving = ~source.sharp & ~source.sampled & (noise < tolerance / 300)
     length = outline.time[~outline.continues] - outline.time[starts]
     size = length / np.minimum(source.detail, 1 if placement == "EVERY_FRAME" else np.inf)
 
@@ -168,9 +177,8 @@ def _fill(knots: Knots, outline: Outline, intervals: Intervals, may_add_keys: bo
     keep_short(knots, parts[-1])
     at = np.flatnonzero(curved & ~exempt)
     if len(at):
-        # The ends of a loop are neighbours, so their handles must keep the source's slopes.
         loops = np.array([span.cycle is not None for span in knots.source.spans])
-        search = Search(knots, outline.corners, ~(loops[outline.track] & np.isnan(reach).any(axis=0)))
+        search = Search(knots, outline.corners, np.flatnonzero(loops[outline.track] & np.isnan(reach).any(axis=0)))
         parts.append(search.fit(at, at + 1) if may_add_keys else search.attempt(at, at + 1, at, always=True))
     return Pieces.join(parts)
 

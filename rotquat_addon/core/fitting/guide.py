@@ -6,7 +6,7 @@ carries that choice from key to key, and any key added later takes the value nea
 
 import numpy as np
 
-from ..arrays import Array, group_starts, stored, time_key
+from ..arrays import Array, group_starts, ragged, stored, time_key
 from ..curves import resolution
 from ..forms import Form
 from .outline import Outline
@@ -14,6 +14,7 @@ from .source import Source
 
 _MAX_SOURCE_STEP = 1.5  # Summed over the channels; well under the half turn that would mislead.
 _MAX_TARGET_STEP = 0.6
+_MAX_DIRECTION_STEP = 0.25
 
 
 class Guide:
@@ -29,12 +30,25 @@ class Guide:
         track, time, follow = track[order], time[order], follow[order]
         raw = source.values(track, time)
         poses = source.form.to_quaternions(raw)
-        track, time, raw, poses = _refine(source, form, (track, time, raw, poses), np.flatnonzero(follow))
+        parts = _refine(source, form, (track, time, raw, poses), np.flatnonzero(follow))
+        # Where the guide had to look closer, or the motion may kink, errors may hide too.
+        spots = [np.concatenate(column) for column in zip(outline.corners, *(p[:2] for p in parts), strict=True)]
+        self._spot_keys, first = np.unique(time_key(*spots), return_index=True)
+        self._spot_times = spots[1][first]
+        if parts:
+            track, time, raw, poses = _merged([(track, time, raw, poses), *parts])
 
         self.form, self.time, self._keys = form, time, time_key(track, time)
         self.values = form.chain(poses, track, seeds_for(source.form, form, raw[:, group_starts(track)]))
         marks = np.searchsorted(self._keys, time_key(outline.track, outline.time))
         self.mark_values, self.mark_poses = self.values[:, marks], poses[:, marks]
+
+    def spots(self, track: Array, start: Array, end: Array) -> tuple[Array, Array]:
+        """(range, time) of the places within the ranges that deserve a look of their own."""
+        low = np.searchsorted(self._spot_keys, time_key(track, start + resolution(start)))
+        high = np.searchsorted(self._spot_keys, time_key(track, end - resolution(end)), side="right")
+        which, position = ragged(np.maximum(high - low, 0))
+        return which, self._spot_times[low[which] + position]
 
     def lift(self, track: Array, time: Array, poses: Array) -> Array:
         """The values that carry on the path at times strictly inside their tracks."""
@@ -51,27 +65,32 @@ def seeds_for(source: Form, target: Form, values: Array) -> Array:
     return np.repeat(np.array(target.identity)[:, None], values.shape[1], axis=1)
 
 
-def _refine(source: Source, form: Form, samples: tuple[Array, ...], at: Array) -> tuple[Array, ...]:
-    """Halve the steps after the samples `at` until each is small."""
-    parts = [samples]
+def _refine(source: Source, form: Form, samples: tuple[Array, ...], at: Array) -> list[tuple[Array, ...]]:
+    """Halve the steps after the samples `at` until each is small; returns the new samples."""
+    parts: list[tuple[Array, ...]] = []
     low, high = ([part[..., index] for part in samples] for index in (at, np.minimum(at + 1, len(samples[0]) - 1)))
     while True:
         (track, start, raw0, pose0), (_, end, raw1, pose1) = low, high
         wide = np.abs(raw1 - raw0).sum(axis=0) > _MAX_SOURCE_STEP
+        if part := source.form.direction:
+            # Near zero length, a small change of a quaternion or an axis is a large turn.
+            lengths = [np.linalg.norm(vector[part], axis=0) for vector in (raw1 - raw0, raw0, raw1)]
+            wide |= lengths[0] > _MAX_DIRECTION_STEP * np.minimum(*lengths[1:])
         if form.mode != "QUATERNION" or source.form.mode == "AXIS_ANGLE":
             here = form.nearest(pose0, seeds_for(source.form, form, raw0))
             wide |= np.abs(form.nearest(pose1, here) - here).max(axis=0) > _MAX_TARGET_STEP
         wide &= end - start >= 2 * resolution(np.maximum(np.abs(start), np.abs(end)))
         if not wide.any():
-            break
+            return parts
         track, time = track[wide], stored((start + end)[wide] / 2)
         raw = source.values(track, time)
         middle = track, time, raw, source.form.to_quaternions(raw)
         parts.append(middle)
         low = [np.concatenate([old[..., wide], new], axis=-1) for old, new in zip(low, middle, strict=True)]
         high = [np.concatenate([new, old[..., wide]], axis=-1) for old, new in zip(high, middle, strict=True)]
-    if len(parts) == 1:
-        return samples
+
+
+def _merged(parts: list[tuple[Array, ...]]) -> tuple[Array, ...]:
     joined = [np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)]
     order = np.argsort(time_key(joined[0], joined[1]), kind="stable")
     return tuple(column[..., order] for column in joined)

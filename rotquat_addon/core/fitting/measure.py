@@ -19,7 +19,7 @@ def _nodes(count: int) -> Array:
     return np.asarray((even + np.sin(even * np.pi / 2) ** 2) / 2)[:, None]
 
 
-COARSE, _FINE = _nodes(8), _nodes(23)
+COARSE, _FINE, _FINEST = _nodes(8), _nodes(19), _nodes(71)
 _ZOOM = np.array([-0.7, -0.35, 0.35, 0.7])[:, None]
 _GRID_CHUNK = 16384
 
@@ -38,25 +38,36 @@ class Shape:
         return values
 
 
-def shape_of(knots: Knots, pieces: Pieces) -> Shape:
+def precision(knots: Knots, pieces: Pieces) -> type:
+    """float32, which is twice as fast, wherever its rounding is far below the budget."""
+    return np.float32 if knots.source.forgiving[knots.track[pieces.start]].all() else np.float64
+
+
+def shape_of(knots: Knots, pieces: Pieces, real: type = np.float64) -> Shape:
     origin = knots.values[:, None, pieces.start]
     rise = (knots.values[:, None, pieces.end] - origin) * (pieces.kind != Interpolation.CONSTANT)
     width = knots.time[pieces.end] - knots.time[pieces.start]
     (lead, lead_rise), (trail, trail_rise) = pieces.lead[:, :, None], pieces.trail[:, :, None]
     if (lead == lead[0]).all() and (trail == trail[0]).all():
         lead, trail = lead[:1], trail[:1]
-    return Shape(origin, bezier.cubic(lead / width, trail / width, 1), bezier.cubic(lead_rise, trail_rise, rise))
+    timing = bezier.cubic((lead / width).astype(real), (trail / width).astype(real), 1)
+    path = bezier.cubic(lead_rise.astype(real), trail_rise.astype(real), rise.astype(real))
+    return Shape(origin.astype(real), timing, path)
 
 
 def sample(knots: Knots, pieces: Pieces, x: Array) -> tuple[Array, Array]:
     """The source's poses at shares `x` of each piece; also the shares as they were taken."""
+    source, track = knots.source, knots.track[pieces.start]
     t0, t1 = knots.time[pieces.start], knots.time[pieces.end]
+    if x.dtype == np.float32:
+        values = np.array([channel.quick_values(track, t0, t1, x) for channel in source.bank.channels])
+        return source.form.to_quaternions(values), x
     times = t0 + x * (t1 - t0)
-    if knots.source.has_host:
+    if source.has_host:
         # A host rounds the time, and right beside a key it gives the key's value.
         times = stored(np.maximum(np.minimum(np.maximum(times, t0 + resolution(t0)), t1 - resolution(t1)), t0))
         x = (times - t0) / (t1 - t0)
-    return knots.source.poses(knots.track[pieces.start], times), x
+    return source.poses(track, times), x
 
 
 def squared_sines(form: Form, values: Array, poses: Array) -> Array:
@@ -73,27 +84,42 @@ def to_angle(squared_sine: Array) -> Array:
 
 def verify(knots: Knots, pieces: Pieces) -> None:
     """Set the error of each piece: sampled finely, then more finely around its peak."""
-    shape, columns = shape_of(knots, pieces), np.arange(len(pieces))
+    t0, t1 = knots.time[pieces.start], knots.time[pieces.end]
+    shares = np.concatenate([pieces.lead[0], pieces.trail[0]]) / (t1 - t0)
+    sharp = (np.abs(shares - 0.4) > 0.25).any(axis=0) | knots.source.sharp[knots.track[pieces.start]]
+    for at, nodes in ((np.flatnonzero(sharp), _FINEST), (np.flatnonzero(~sharp), _FINE)):
+        if len(at):
+            error, x = _peak(knots, pieces[at], nodes)
+            pieces.error[at], pieces.worst[at] = error, t0[at] + x * (t1 - t0)[at]
+    verify_at(knots, pieces, *knots.guide.spots(knots.track[pieces.start], t0, t1))
+    verify_grid(knots, pieces)
 
-    def peak(x: Array) -> tuple[Array, Array, Array]:
-        poses, x = sample(knots, pieces, x)
+
+def _peak(knots: Knots, pieces: Pieces, nodes: Array) -> tuple[Array, Array]:
+    real = precision(knots, pieces)
+    shape, columns = shape_of(knots, pieces, real), np.arange(len(pieces))
+
+    def highest(x: Array) -> tuple[Array, Array, Array]:
+        poses, x = sample(knots, pieces, x.astype(real))
         errors = squared_sines(knots.guide.form, shape.values(bezier.solve(shape.timing, x)), poses)
         row = errors.argmax(axis=0)
         return errors[row, columns], np.broadcast_to(x, errors.shape)[row, columns], row
 
-    error, x, row = peak(_FINE)
-    spacing = np.diff(_FINE[:, 0], prepend=0, append=1)
-    closer, closer_x, _ = peak(x + _ZOOM * np.where(_ZOOM < 0, spacing[row], spacing[row + 1]))
-    t0, t1 = knots.time[pieces.start], knots.time[pieces.end]
-    pieces.error[:] = to_angle(np.maximum(error, closer))
-    pieces.worst[:] = t0 + np.where(closer > error, closer_x, x) * (t1 - t0)
-    verify_grid(knots, pieces)
+    error, x, row = highest(nodes)
+    spacing = np.diff(nodes[:, 0], prepend=0, append=1)
+    closer, closer_x, _ = highest(x + _ZOOM * np.where(_ZOOM < 0, spacing[row], spacing[row + 1]))
+    return to_angle(np.maximum(error, closer)), np.where(closer > error, closer_x, x)
 
 
 def verify_grid(knots: Knots, pieces: Pieces) -> None:
-    """Raise each piece's error to the worst on its source's grid of detail, if it has one."""
+    """Check the pieces on their source's grid of detail, if it has one."""
+    ends = knots.time[pieces.start], knots.time[pieces.end]
+    verify_at(knots, pieces, *knots.source.grid(knots.track[pieces.start], *ends))
+
+
+def verify_at(knots: Knots, pieces: Pieces, owners: Array, times: Array) -> None:
+    """Raise the errors of the pieces `owners` to the worst at the given times."""
     t0, t1 = knots.time[pieces.start], knots.time[pieces.end]
-    owners, times = knots.source.grid(knots.track[pieces.start], t0, t1)
     for first in range(0, len(times), _GRID_CHUNK):
         which, time = owners[first : first + _GRID_CHUNK], times[first : first + _GRID_CHUNK]
         shape = shape_of(knots, pieces[which])

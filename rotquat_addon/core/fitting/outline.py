@@ -74,26 +74,26 @@ class Outline:
         which, position = ragged((np.ceil(self.time[at + 1]) - lowest).astype(int))
         self._add(self.track[at][which], lowest[which] + position, _STOP)
 
+    def find_corners(self) -> None:
+        parts = [channel.cusps for channel in self.source.bank.channels]
+        firsts, lasts = self.time[group_starts(self.track)], self.time[~self.continues]
+        for index in np.flatnonzero(self.source.hosted):
+            for curve in self.source.spans[index].track.curves:
+                if curve.effects and curve.effects.breaks:
+                    times = stored(curve.effects.breaks(firsts[index], lasts[index]))
+                    parts.append((np.full(len(times), index), times))
+        track, time = map(np.concatenate, zip(*parts, strict=True))
+        if len(track):
+            keys, at = np.unique(time_key(track, time), return_index=True)
+            within = np.searchsorted(time_key(self.track, self.time), keys, side="right") - 1
+            at = at[(self.continues & ~self.dense())[within]]
+            self.corners = track[at], time[at]
+
     def add_host_jumps(self, budget: Array) -> None:
         """Give a mark to each jump that a modifier makes, and to the instant after it."""
-        starts = group_starts(self.track)
-        ranges = zip(self.time[starts], self.time[~self.continues], strict=True)
-        found = [
-            (index, stored(times[(times > start) & (times < end)]))
-            for index, (span, (start, end)) in enumerate(zip(self.source.spans, ranges, strict=True))
-            for curve in span.track.curves
-            if curve.host and curve.host.breaks
-            for times in [curve.host.breaks(start, end)]
-        ]
-        if found:
-            track = np.concatenate([np.full(len(times), index) for index, times in found])
-            time = np.concatenate([times for _, times in found])
-            keys, first = np.unique(time_key(track, time), return_index=True)
-            within = np.searchsorted(time_key(self.track, self.time), keys, side="right") - 1
-            first = first[~self.dense()[within]]
-            track, time = self.corners = track[first], time[first]
-            jumps = self._jumps(track, time, -1, budget) | self._jumps(track, time, 1, budget)
-            self._add(track[jumps], time[jumps], _STOP)
+        track, time = self.corners
+        jumps = self._jumps(track, time, -1, budget) | self._jumps(track, time, 1, budget)
+        self._add(track[jumps], time[jumps], _STOP)
         at = np.flatnonzero(self.continues & ~self.dense() & self._segments()[2])
         at = at[self._jumps(self.track[at], self.time[at], 1, budget)]
         self._add(self.track[at], self.time[at] + resolution(self.time[at]), _STOP)

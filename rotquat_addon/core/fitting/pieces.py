@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ..arrays import Array, stored
+from ..arrays import Array
 from ..curves import Interpolation
 from .knots import Knots
 
@@ -72,14 +72,15 @@ def keep_short(knots: Knots, pieces: Pieces) -> None:
 def storable(t0: Array, t1: Array, lead: Array, trail: Array) -> tuple[Array, Array]:
     """The nearest handle widths that Blender stores and evaluates faithfully."""
     width = t1 - t0
-    step = np.spacing(np.maximum(np.abs(t0), np.abs(t1)).astype(np.float32))
+    step = np.spacing(np.maximum(np.abs(t0), np.abs(t1)).astype(np.float32)).astype(np.float64)
     least = np.maximum(np.minimum(MIN_HANDLE, width / 3), step)
     lead, trail = (np.minimum(np.maximum(handle, least), width) for handle in (lead, trail))
     # Blender's cubic solver loses its precision where the timing is almost a parabola.
     fragile = (np.abs(3 * (lead + trail) - 2 * width) < 2e-4 * width) & (np.abs(lead - trail) > 1e-3 * width)
     if fragile.any():
         lead, trail = (handle * (1 + 1e-3 * fragile) for handle in (lead, trail))
-    return stored(t0 + lead) - t0, t1 - stored(t1 - trail)
+    # It also fails on a handle a hair off frame zero, so both keep to the coarser key's precision.
+    return np.rint((t0 + lead) / step) * step - t0, t1 - np.rint((t1 - trail) / step) * step
 
 
 def _pieces(knots: Knots, start: Array, end: Array, kind: Interpolation, lead: Array, trail: Array) -> Pieces:

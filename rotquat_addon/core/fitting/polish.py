@@ -14,10 +14,9 @@ from .knots import Knots
 from .measure import squared_sines, to_angle
 from .pieces import Pieces, storable
 
-STEPS = 3
+_STEPS = 3
 _SHORTEST, _LONGEST = 0.08, 0.75  # Shares of the piece; handles beyond are awkward to edit.
-_MAX_SLIDE = 0.15
-_DAMPING = 0.3
+_MAX_SLIDE = 0.25
 _GOOD_ENOUGH = 0.85  # Of the budget; finer sampling will find a little more.
 
 
@@ -42,7 +41,7 @@ def polish(knots: Knots, pieces: Pieces, x: Array, u: Array, poses: Array, free:
     enough = np.sin(_GOOD_ENOUGH * budget / 2) ** 2
     weights = np.ones(x.shape, real)
 
-    for step in range(STEPS + 1):
+    for step in range(_STEPS + 1):
         timing = bezier.cubic(shares[0], shares[1], 1)
         rises = slopes * shares + lifts
         path = bezier.cubic(rises[0], rises[1], rise)
@@ -53,7 +52,7 @@ def polish(knots: Knots, pieces: Pieces, x: Array, u: Array, poses: Array, free:
         better = (worst < best[0]) & (best[0] > enough)
         for kept, new in zip(best, (worst, shares, lifts), strict=True):
             np.copyto(kept, new, where=better)
-        if step == STEPS or (best[0] <= enough).all():
+        if step == _STEPS or (best[0] <= enough).all():
             break
         if step:
             # Weighting by the last errors turns least squares towards the smallest maximum.
@@ -69,7 +68,8 @@ def polish(knots: Knots, pieces: Pieces, x: Array, u: Array, poses: Array, free:
         bulge = 3 * u * (1 - u)
         pulls = np.array([bulge * (1 - u), -bulge * u])
         effects = pulls * (slopes - speed)
-        damping = np.broadcast_to((_DAMPING * budget) ** 2, (2, *rise.shape[::2]))
+        # Damping by the error itself makes steps cautious when far off and bold when close.
+        damping = np.broadcast_to(2 * worst + enough, (2, *rise.shape[::2]))
         if turnable is not None:
             effects = np.concatenate([effects, pulls * turnable * np.ones_like(speed)])
             damping = np.concatenate([damping, np.full_like(damping, 1e-4)])

@@ -11,22 +11,23 @@ from ..arrays import Array, group_starts, ragged, stored, time_key
 from ..curves import Interpolation, resolution
 from ..quaternions import dot
 from .knots import Knots
-from .measure import COARSE, sample, shape_of, squared_sines, to_angle, verify, verify_grid
+from .measure import COARSE, precision, sample, shape_of, squared_sines, to_angle, verify, verify_grid
 from .pieces import MIN_HANDLE, Pieces, hermite, straight
 from .polish import polish
 
-CHUNK = 1024  # Pieces sampled at once; their arrays stay in the processor's cache.
-HOPELESS = 60  # Times the budget; polishing seldom gains more.
-TYPICAL_GAIN = 12
-RECUTS = 3
+CHUNK = 2048  # Pieces sampled at once; their arrays stay in the processor's cache.
+_HOPELESS = 60  # Times the budget; polishing seldom gains more.
+_TYPICAL_GAIN = 25  # What polishing divides an error by.
+_OPTIMISM = 0.75  # Too few pieces cost another try; too many would stay.
+_RECUTS = 3
 _MAX_RECUT_PIECES = 12
 _ORDER = 4  # A cubic's error grows with this power of its length.
 
 
 class Search:
-    def __init__(self, knots: Knots, corners: tuple[Array, Array], may_turn: Array) -> None:
-        """`may_turn` marks the outline's knots whose handles are free of any neighbour."""
-        self.knots, self._may_turn = knots, may_turn
+    def __init__(self, knots: Knots, corners: tuple[Array, Array], seams: Array) -> None:
+        """`seams` are the knots at the ends of loops: neighbours, whose handles must not turn."""
+        self.knots, self._seams = knots, seams
         self._corner_keys, self._corner_times = time_key(*corners), corners[1]
 
     def fit(self, start: Array, end: Array) -> Pieces:
@@ -40,11 +41,12 @@ class Search:
             starts = group_starts(group)
             counts = np.diff(starts, append=len(group))
             failed = np.repeat(np.logical_or.reduceat(misses, starts), counts)
-            local = failed & ((tries >= RECUTS) | np.repeat(counts >= _MAX_RECUT_PIECES, counts))
+            local = failed & ((tries >= _RECUTS) | np.repeat(counts >= _MAX_RECUT_PIECES, counts))
             self._finish(pieces, local & ~misses)
             misses = (pieces.error > knots.budget[knots.track[start]]) & self._divisible(start, end)
             again = np.where(local, misses, failed)
             done.append(pieces[~again])
+            assert not np.isnan(done[-1].worst).any(), "only measured pieces may be kept"
             if not again.any():
                 return Pieces.join(done)
             fresh = (np.diff(group, prepend=-1) != 0) | local
@@ -63,27 +65,27 @@ class Search:
     def _attempt(self, start: Array, end: Array, group: Array, always: bool) -> Pieces:
         knots = self.knots
         pieces = hermite(knots, start, end)
-        shape = shape_of(knots, pieces)
-        poses, x = sample(knots, pieces, bezier.value_at(shape.timing, COARSE)[0])
-        u = bezier.solve(shape.timing, x, COARSE)
+        real = precision(knots, pieces)
+        shape, nodes = shape_of(knots, pieces, real), COARSE.astype(real)
+        poses, x = sample(knots, pieces, bezier.value_at(shape.timing, nodes)[0])
+        u = bezier.solve(shape.timing, x, nodes)
         pieces.error[:] = to_angle(squared_sines(knots.guide.form, shape.values(u), poses).max(axis=0))
         budget = knots.budget[knots.track[start]]
 
-        hopeful = _whole_groups((pieces.error < HOPELESS * budget) | always, group)
-        pieces.error[~hopeful] /= TYPICAL_GAIN
+        final = always | ~self._divisible(start, end)
+        hopeful = _whole_groups((pieces.error < _HOPELESS * budget) | final, group)
+        pieces.error[~hopeful] /= _TYPICAL_GAIN
         narrow = knots.time[end] - knots.time[start] < 4 * MIN_HANDLE
         wanting = hopeful & (pieces.error > 0.95 * budget) & ~narrow
         ends = np.array([start, end])
-        free = ~knots.smooth[ends] & self._may_turn.take(ends, mode="clip") | (
-            ~knots.smooth[ends] & (ends >= len(self._may_turn))
-        )
+        free = ~knots.smooth[ends] & ~np.isin(ends, self._seams)
         for at in map(np.flatnonzero, (wanting & free.any(axis=0), wanting & ~free.any(axis=0))):
             if len(at):
                 pieces[at] = polish(knots, pieces[at], x[:, at], u[..., at], poses[..., at], free[:, at])
         if narrow.any():
             pieces[narrow] = straight(knots, start[narrow], end[narrow], Interpolation.LINEAR)
         pieces.worst[:] = np.nan
-        self._finish(pieces, _whole_groups((pieces.error <= budget) | always, group) | ~self._divisible(start, end))
+        self._finish(pieces, (hopeful & _whole_groups((pieces.error <= budget) | final, group)) | final)
         return pieces
 
     def _finish(self, pieces: Pieces, which: Array) -> None:
@@ -127,7 +129,7 @@ class Search:
 
         need = np.maximum(ratio, 0.02) ** (1 / _ORDER)
         total = np.add.reduceat(need, starts)
-        wanted = np.clip(np.ceil(total), counts + 1, 4 * counts + 4).astype(int)
+        wanted = np.clip(np.ceil(total * _OPTIMISM), counts + 1, 4 * counts + 4).astype(int)
         owner, position = ragged(wanted - 1)
         reached = np.cumsum(need) - need
         goal = reached[starts][owner] + total[owner] * (position + 1) / wanted[owner]
@@ -160,7 +162,7 @@ class Search:
         start, end = first[group], last[group]
         start[inner_start] = end[inner_end] = new
         settled = (corners > 0) | (on_frames & (added > highest - lowest))
-        tries = np.where(settled, RECUTS, tries[starts] + 1)[group]
+        tries = np.where(settled, _RECUTS, tries[starts] + 1)[group]
         return start, end, group, tries
 
 

@@ -16,10 +16,12 @@ class Source:
         tracks = [span.track for span in spans]
         self.form = form_of(tracks[0].mode)
         self.bank = TrackBank(tracks)
-        self.hosted = np.array([any(curve.host for curve in track.curves) for track in tracks])
-        self.has_host = any(channel.has_host for channel in self.bank.channels)
+        self.hosted = np.any([channel.hosted_curves for channel in self.bank.channels], axis=0)
+        self.has_host = bool(self.hosted.any())
+        self.sharp = self.hosted | np.any([channel.sharp_curves for channel in self.bank.channels], axis=0)
         self.sampled = np.array([track.sampled for track in tracks])
         self.detail = np.array([detail_of(span) for span in spans])
+        self.forgiving = np.zeros(len(spans), bool)  # May be sampled in float32, a segment at a time.
         self.invalid = np.zeros(len(spans), bool)  # A host gave NaN or infinity.
 
     def values(self, track: Array, times: Array, left: bool = False) -> Array:
@@ -43,5 +45,5 @@ class Source:
 
 def detail_of(span: Span) -> float:
     """A power of two, so that the grid holds every whole frame."""
-    finest = min((c.host.detail for c in span.track.curves if c.host), default=np.inf)
+    finest = min((c.effects.detail for c in span.track.curves if c.effects), default=np.inf)
     return 1.0 if span.track.sampled else float(2 ** np.floor(np.log2(finest)))

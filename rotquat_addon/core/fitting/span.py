@@ -29,16 +29,16 @@ class Span:
 
 
 def span_of(track: Track, tolerance: float) -> Span:
-    if not any(c.cycle or c.extends or (c.host and c.host.reshapes) for c in track.curves):
+    if not any(c.cycle or c.extends or c.is_reshaped for c in track.curves):
         return Span(track)
     track = replace(track, curves=tuple(map(_without_idle_cycle, track.curves)))
     times = track.key_times()
     first, last = (times[0], times[-1]) if len(times) else track.plays or (0.0, 0.0)
     plays = track.plays or (first, last)
     moves = [any(_moves(curve, side) for curve in track.curves) for side in (BEFORE, AFTER)]
-    found = _same_loop(track, first, last, plays, tolerance)
+    found = None if track.stops else _same_loop(track, first, last, plays, tolerance)
     for side in (AFTER, BEFORE):
-        if not found and moves[side]:
+        if not found and moves[side] and not track.stops:
             found = _endless(track, side, (first, last), plays, moves[~side], tolerance)
     if found:
         return found
@@ -60,10 +60,6 @@ def _rise(curve: Curve) -> float:
     return float(curve.points[-1, 1]) - float(curve.points[0, 1])
 
 
-def _reshaped(curve: Curve) -> bool:
-    return bool(curve.host and curve.host.reshapes)
-
-
 def _repeat(curve: Curve, side: int) -> tuple[str, int]:
     """The Cycles mode and count on one side."""
     if curve.cycle is None:
@@ -74,7 +70,7 @@ def _repeat(curve: Curve, side: int) -> tuple[str, int]:
 
 def _moves(curve: Curve, side: int) -> bool:
     loops = _repeat(curve, side)[0] != "NONE" and not curve.is_flat()
-    return loops or _reshaped(curve) or curve.outer_slope(side) != 0
+    return loops or curve.is_reshaped or curve.outer_slope(side) != 0
 
 
 def _is_steady(curve: Curve) -> bool:
@@ -96,7 +92,7 @@ def _same_loop(track: Track, first: float, last: float, plays: tuple[float, floa
     cycles, drift = set(), 0.0
     for curve in looping:
         cycle = curve.cycle
-        if cycle is None or _reshaped(curve) or _length(curve) != last - first:
+        if cycle is None or curve.is_reshaped or _length(curve) != last - first:
             return None
         for side in (BEFORE, AFTER):
             mode, count = _repeat(curve, side)
@@ -173,7 +169,7 @@ def _endless(
 def _rhythm(curve: Curve, side: int) -> tuple[float, float] | None:
     """Beyond the keys: the length of a repeat (0 for a steady spin) and the change per frame."""
     mode, count = _repeat(curve, side)
-    if _reshaped(curve) or count or (curve.cycle and curve.cycle.frames):
+    if curve.is_reshaped or count or (curve.cycle and curve.cycle.frames):
         return None
     if mode == "NONE":
         return 0.0, curve.outer_slope(side)

@@ -104,7 +104,7 @@ def _convert_twin(stage: Scratch, obj: Object, twin: Object, jobs: list[Job]) ->
             prefix = job.holder.prefix
             for old, new in (*job.renames, (MODE_PROPERTY, MODE_PROPERTY)):
                 for curve in {*bag.curves(prefix, old), *bag.curves(prefix, new)}:
-                    editor.channels.fcurves.remove(curve)
+                    editor.remove(curve, free_path=True)
                 if new and (clip := by_old.get(old or "")) and clip.keys:
                     editor.add(prefix + new, clip.keys, Look(None, mute=clip.muted))
         compat.assign(counterpart[use.user], action, bag.slot)

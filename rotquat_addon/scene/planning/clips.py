@@ -56,8 +56,7 @@ def read_mode_keys(job: Job, shared: dict[tuple[object, ...], Clip]) -> None:
     for use in job.uses:
         for fcurve in use.bag.playing(job.holder.prefix, MODE_PROPERTY):
             curve = read_curve(fcurve)
-            reshaped = curve.host and curve.host.reshapes
-            if reshaped or (curve.points[:, 1] != MODE_NUMBERS[job.old_mode]).any():
+            if curve.is_reshaped or (curve.points[:, 1] != MODE_NUMBERS[job.old_mode]).any():
                 job.refuse("keyed_mode", f'The action "{use.bag.action.name}" keys another rotation mode.')
                 return
             times = curve.points[:, 0]

@@ -81,18 +81,17 @@ class Dependants:
         found = defaultdict(list)
         for obj in bpy.data.objects:
             for struct in (obj, *(obj.pose.bones if obj.pose else ())):
-                c: Any
-                for c in struct.constraints:
-                    if (
-                        c.type == "CHILD_OF"
-                        and c.target
-                        and 0 < c.use_rotation_x + c.use_rotation_y + c.use_rotation_z < 3
-                    ):
-                        bone = c.target.pose.bones.get(c.subtarget) if c.target.pose else None
-                        found[Holder.of(bone or c.target)].append(c.name)
-                        if c.inverse_matrix.to_quaternion().angle > 1e-6:
-                            found[Holder.of(struct)].append(c.name)
+                for constraint in filter(_picks_axes, struct.constraints):
+                    found[Holder.at(constraint.target, constraint.subtarget)].append(constraint.name)
+                    if constraint.inverse_matrix.to_quaternion().angle > 1e-6:
+                        found[Holder.of(struct)].append(constraint.name)
         return found
+
+
+def _picks_axes(constraint: Any) -> bool:
+    if constraint.type != "CHILD_OF" or not constraint.target:
+        return False
+    return len({constraint.use_rotation_x, constraint.use_rotation_y, constraint.use_rotation_z}) == 2
 
 
 def _affected(job: Job) -> set[str | None]:

@@ -5,7 +5,7 @@ unconverted users at once. Only users that need different curves on one path get
 """
 
 from collections import defaultdict
-from typing import Literal
+from enum import Enum, auto
 
 import bpy
 import numpy as np
@@ -16,8 +16,16 @@ from ..read import by_channel, read_curve
 from ..uses import Use, Uses
 from .model import Clip, Job, Rewrite
 
+
+class Curves(Enum):
+    """What a user needs at a path, other than a clip."""
+
+    UNCHANGED = auto()
+    SILENT = auto()
+
+
 Path = tuple[str, str]  # Prefix and property.
-Need = Clip | Literal["as it is", "silent"]
+Need = Clip | Curves
 Needs = dict[Path, Need]
 
 _MAX_NAME_BYTES = 55  # Blender 4 cuts names at 63 bytes; the rest is for a number.
@@ -57,7 +65,7 @@ class Sharing:
             fitting = (g for g in groups if all(_agree(bag, p, n, g[1].get(p, n)) for p, n in needs.items()))
             if group := next(fitting, None):
                 group[0].append(use)
-                group[1].update({p: n for p, n in needs.items() if group[1].get(p) != "as it is"})
+                group[1].update({p: n for p, n in needs.items() if group[1].get(p) != Curves.UNCHANGED})
             else:
                 groups.append(([use], needs))
         rewrites = [self._rewrite(bag, members, needs) for members, needs in groups]
@@ -72,10 +80,10 @@ class Sharing:
             if job := self._jobs[use].get(prefix):
                 for old, new in (*job.renames, (MODE_PROPERTY, MODE_PROPERTY)):
                     if new:
-                        needs[prefix, new] = self._clips.get((use, prefix, old or ""), "silent")
+                        needs[prefix, new] = self._clips.get((use, prefix, old or ""), Curves.SILENT)
             elif use.covers(prefix) and (holder := holders.get(prefix)):
                 for name in filter(None, (*holder.properties(holder.mode), MODE_PROPERTY)):
-                    needs[prefix, name] = "as it is"
+                    needs[prefix, name] = Curves.UNCHANGED
         if use.kind == "unassigned":  # It does not play, so curves that it lacks may appear.
             return {p: n for p, n in needs.items() if isinstance(n, Clip) or use.bag.playing(*p)}
         return needs
@@ -94,7 +102,9 @@ class Sharing:
                     rewrite.remove.update(dict.fromkeys(displaced, True))
                     if any(has_motion(curve) and curve not in need.live.values() for curve in displaced):
                         self.notes.append((job, f'{new} curves that did not play in "{action}" are replaced.'))
-                elif need == "silent" and (stale := [c for c in bag.playing(prefix, new) if c not in rewrite.remove]):
+                elif need == Curves.SILENT and (
+                    stale := [c for c in bag.playing(prefix, new) if c not in rewrite.remove]
+                ):
                     rewrite.mute += stale
                     self.notes.append((job, f'{new} curves that did not play in "{action}" are muted.'))
             if not bag.is_editable and before < len(rewrite.add) + len(rewrite.remove) + len(rewrite.mute):
@@ -106,7 +116,7 @@ class Sharing:
         curves = bag.curves(prefix, old)
         if not curves:
             return
-        if needs.get((prefix, old)) == "as it is":
+        if needs.get((prefix, old)) == Curves.UNCHANGED:
             self.notes.append((job, f'"{bag.action.name}" keeps its {old} curves for its other users.'))
             return
         clips = [clip for use in rewrite.uses if (clip := self._clips.get((use, prefix, old)))]
@@ -144,8 +154,8 @@ def _agree(bag: Bag, path: Path, a: Need, b: Need) -> bool:
         return True
     if isinstance(a, Clip) and isinstance(b, Clip):
         return False
-    other = b if a == "as it is" else a
-    if "as it is" not in (a, b):
+    other = b if a == Curves.UNCHANGED else a
+    if Curves.UNCHANGED not in (a, b):
         return False
     return _is_written(bag, path, other) if isinstance(other, Clip) else not bag.playing(*path)
 
@@ -157,7 +167,7 @@ def _is_written(bag: Bag, path: Path, clip: Clip) -> bool:
     found = {index: read_curve(c) for index, c in by_channel(bag.playing(*path), len(curves)).items()}
     return len(found) == len(curves) and all(
         old.cycle == new.cycle
-        and not (old.extends or (old.host and old.host.reshapes))
+        and not (old.extends or old.is_reshaped)
         and all(_close(getattr(old, name), getattr(new, name)) for name in ("points", "interpolation", "left", "right"))
         for old, new in ((found[index], new) for index, new in enumerate(curves))
     )
@@ -166,4 +176,4 @@ def _is_written(bag: Bag, path: Path, clip: Clip) -> bool:
 def _close(a: np.ndarray | None, b: np.ndarray | None) -> bool:
     if a is None or b is None:
         return a is b
-    return a.shape == b.shape and np.allclose(a, b, rtol=2e-7, atol=2e-7)
+    return a.shape == b.shape and np.allclose(a, b, rtol=1e-6, atol=1e-5)

@@ -1,6 +1,7 @@
 """A plan as report rows. A preview and a conversion both take theirs from here."""
 
 import math
+from collections.abc import Iterator
 
 from ...core.fitting import Fit
 from ...report import ActionResult, TargetResult
@@ -20,7 +21,7 @@ def summarize(plan: Plan) -> list[TargetResult]:
         found = tuple(flipped.summary() for flipped in flips.get(job.holder, ()))
         if job.is_active:
             actions = _actions(job, copies)
-            notes = (*job.notes, *filter(None, map(range_note, actions)), *_modifier_notes(job))
+            notes = (*job.notes, *filter(None, map(range_note, actions)), *dict.fromkeys(_curve_notes(job)))
             results.append(result_for(job.holder, "converted", job.mode, actions=actions, notes=notes, flips=found))
         else:
             results.append(result_for(job.holder, "skipped" if job.skip else "unchanged", skip=job.skip, flips=found))
@@ -49,7 +50,12 @@ def _actions(job: Job, copies: dict[Use, str | None]) -> tuple[ActionResult, ...
     return tuple(rows.values())
 
 
-def _modifier_notes(job: Job) -> list[str]:
-    clips = (clip for _, clip in job.clips if any(m.mute for curve in clip.live.values() for m in curve.modifiers))
-    actions = dict.fromkeys(clip.bag.action.name for clip in clips)
-    return [f'Muted modifiers in "{action}" are not carried over.' for action in actions]
+def _curve_notes(job: Job) -> Iterator[str]:
+    for _, clip in job.clips:
+        if any(modifier.mute for curve in clip.live.values() for modifier in curve.modifiers):
+            yield f'Muted modifiers in "{clip.bag.action.name}" are not carried over.'
+        if clip.fit and clip.fit.crowded is not None:
+            yield (
+                f'"{clip.bag.action.name}" needs keys under 0.01 frames apart near frame {clip.fit.crowded:g}; '
+                "Blender may merge them when the curve is edited."
+            )

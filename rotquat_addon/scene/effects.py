@@ -7,8 +7,7 @@ import numpy as np
 from bpy.types import FCurve
 
 from ..core.arrays import Array
-from ..core.curves import Cycle, Host, Interpolation
-from ..core.fitting.limits import require_size
+from ..core.curves import Cycle, Effects, Interpolation
 
 _DETAIL, _FINEST_DETAIL = 0.25, 1 / 64  # Frames.
 _BOUNCES = np.array([1, 2, 2.5]) / 2.75  # Where a bouncing ease-out hits the ground.
@@ -23,27 +22,24 @@ def cycle_of(fcurve: FCurve) -> Cycle | None:
     return Cycle(first.mode_before, first.mode_after, first.cycles_before, first.cycles_after, frames)
 
 
-def host_of(fcurve: FCurve, cycle: Cycle | None, kinds: Array | None = None, plain: bool = True) -> Host | None:
-    """None for a `plain` curve whose modifiers are all off."""
+def effects_of(fcurve: FCurve, kinds: Array) -> Effects | None:
+    """`kinds` are the interpolations of its keys."""
     active: list[Any] = [m for m in fcurve.modifiers if not m.mute and m.is_valid]
-    if plain and not active:
+    eased = np.flatnonzero(kinds[:-1] > Interpolation.BEZIER).tolist()
+    if not active and not eased:
         return None
     reshaping = [m for m in active if m.type != "CYCLES" or _fades(m)]
     keys = fcurve.keyframe_points
-    eased = [] if kinds is None else np.flatnonzero(kinds[:-1] > Interpolation.BEZIER).tolist()
     segments = [(keys[index], keys[index + 1].co[0] - keys[index].co[0]) for index in eased]
     details = [_modifier_detail(modifier) for modifier in reshaping]
     details += [(abs(key.period) or 0.3 * width) / 8 for key, width in segments if key.interpolation == "ELASTIC"]
-
-    def evaluate(times: Array) -> Array:
-        return np.fromiter(map(fcurve.evaluate, times.tolist()), np.float64, len(times))
 
     def breaks(start: float, end: float) -> Array:
         found = [key.co[0] + width * _easing_breaks(key) for key, width in segments]
         return np.concatenate([[], *found, *(_modifier_breaks(m, start, end) for m in active)])
 
     detail = max(min(details, default=math.inf), _FINEST_DETAIL)
-    return Host(evaluate, bool(active), bool(reshaping), detail, breaks)
+    return Effects(bool(active), bool(reshaping), detail, breaks)
 
 
 def _fades(modifier: Any) -> bool:
@@ -55,6 +51,8 @@ def _modifier_detail(modifier: Any) -> float:
     if modifier.type == "NOISE":
         lacunarity = max(getattr(modifier, "lacunarity", 2.0), 1)
         return float(min(_DETAIL, abs(modifier.scale) / lacunarity ** min(modifier.depth, 8) / 16))
+    if modifier.type == "STEPPED":
+        return float(min(_DETAIL, abs(modifier.frame_step)))
     if modifier.type == "FNGENERATOR" and modifier.phase_multiplier:
         return float(min(_DETAIL, 0.25 / abs(modifier.phase_multiplier)))
     return _DETAIL
@@ -69,8 +67,7 @@ def _easing_breaks(key: Any) -> Array:
 
 def _modifier_breaks(modifier: Any, start: float, end: float) -> list[float]:
     found = []
-    if modifier.type == "STEPPED" and (step := abs(modifier.frame_step)):
-        require_size((end - start) / step)
+    if modifier.type == "STEPPED" and (step := abs(modifier.frame_step)) >= _FINEST_DETAIL:
         first, last = ((time - modifier.frame_offset) / step for time in (start, end))
         found += (modifier.frame_offset + step * np.arange(math.floor(first), last + 1)).tolist()
         found += [modifier.frame_start, modifier.frame_end]

@@ -1,0 +1,1 @@
+"""Bakes what the scene evaluates to into quaternion keys."""
