@@ -64,6 +64,9 @@ class CurveBank:
         # Timing far from even packs a curve's change into a small part of a segment.
         uneven = np.abs(self._table[_X1] - 1) + np.abs(self._table[_X2]) / 3 > 0.55
         self.sharp_curves = np.logical_or.reduceat(uneven, first + np.arange(len(curves)))
+        # Blender adds up these terms in float32, so its rounding grows with their size.
+        terms = np.abs(self._table[_Y0]) + np.abs(self._table[_Y1:]).sum(axis=0)
+        self.largest_terms = np.maximum.reduceat(terms, first + np.arange(len(curves)))
         self.moving = self._table[_Y1:].any(axis=0) | self.hosted
         self.has_host = bool(self.hosted.any())
 

@@ -33,8 +33,11 @@ class Drivers:
         self.reading: dict[Holder, list[Link]] = defaultdict(list)  # The stored values.
         self.measuring: dict[Holder, list[Link]] = defaultdict(list)  # An angle of the transform.
         self.raw: set[Holder] = set()  # Those whose transform is read before constraints.
+        self.scripted: list[Link] = []  # Those that only Python can evaluate.
         for owner, name in _animated_data():
             for curve in owner.animation_data.drivers:
+                if curve.driver.type == "SCRIPTED" and not curve.driver.is_simple_expression and not curve.mute:
+                    self.scripted.append(Link(owner, curve, "", None, name))
                 if (parts := split_path(curve.data_path)) and (holder := resolve(owner, parts[0])):
                     self.setting[holder].append(Link(owner, curve, parts[1], None, name))
                 for holder, prop in _stored_values_read(owner, curve):
@@ -57,15 +60,19 @@ class Drivers:
                     self.measuring[holder].append(link)
 
 
-def _animated_data() -> Iterator[tuple[Any, str]]:
+def data_blocks() -> Iterator[Any]:
     for prop in bpy.data.bl_rna.properties:
         if prop.type == "COLLECTION" and prop.identifier != "all_ids":
-            for block in getattr(bpy.data, prop.identifier):
-                # The node tree of a material, light or world is not listed in bpy.data.
-                tree = getattr(block, "node_tree", None)
-                for owner in (block, tree if tree and tree.is_embedded_data else None):
-                    if getattr(owner, "animation_data", None):
-                        yield owner, block.name
+            yield from getattr(bpy.data, prop.identifier)
+
+
+def _animated_data() -> Iterator[tuple[Any, str]]:
+    for block in data_blocks():
+        # The node tree of a material, light or world is not listed in bpy.data.
+        tree = getattr(block, "node_tree", None)
+        for owner in (block, tree if tree and tree.is_embedded_data else None):
+            if getattr(owner, "animation_data", None):
+                yield owner, block.name
 
 
 def _stored_values_read(owner: ID, curve: FCurve) -> Iterator[tuple[Holder, str]]:

@@ -107,6 +107,10 @@ def _fit_batch(spans: list[Span], mode: str, tolerance: float, placement: str) -
     intervals = outline.intervals()
     form = form_of(mode, slack=tolerance / 20)
     guide = Guide(source, form, outline, (intervals.linear | intervals.curved) & ~intervals.dense & ~intervals.still)
+    # The new angles may be the large ones, as when a long spin becomes Euler.
+    noise = _FLOAT32_NOISE * _largest(guide.mark_values[form.angles], outline)
+    source.forgiving &= noise < tolerance / 300
+    budget = np.maximum(budget - noise, 0.1 * tolerance)
     knots = Knots(source, outline, guide, budget)
     pieces = _fill(knots, outline, intervals, placement == "FITTED")
     if source.invalid.any():
@@ -131,9 +135,11 @@ def _budgets(
 ) -> tuple[Array, dict[int, Fit | Refusal]]:
     """The error that each track's pieces may have, and refusals for tracks out of reach."""
     starts = group_starts(outline.track)
-    angles = source.values(outline.track, outline.time)[source.form.angles]
-    largest = np.maximum.reduceat(np.abs(angles).max(axis=0, initial=0), starts)
-    noise = _FLOAT32_NOISE * (largest + 8)
+    ends = np.concatenate([starts, np.flatnonzero(~outline.continues)])
+    angles = np.abs(source.values(outline.track[ends], outline.time[ends])[source.form.angles])
+    largest = angles.max(axis=0, initial=0).reshape(2, -1).max(axis=0)
+    terms = [channel.largest_terms / 2 for channel in source.bank.channels[source.form.angles]]
+    noise = _FLOAT32_NOISE * (np.max([largest, *terms], axis=0) + 8)
     budget = _AIM * tolerance - noise - np.array([span.drift for span in source.spans])
     source.forgiving = ~source.sharp & ~source.sampled & (noise < tolerance / 300)
     length = outline.time[~outline.continues] - outline.time[starts]
@@ -146,10 +152,14 @@ def _budgets(
         except Refusal as refusal:
             refusals[index] = refusal
         if budget[index] < 0.1 * tolerance:
-            angle, step = np.degrees([largest[index], noise[index]])
-            cause = f"at {angle:.6g}° a float32 curve is only exact to {step:.2g}°"
+            step = np.degrees(noise[index])
+            cause = f"the angles are so large that float32 curves only hold them to {step:.2g}°"
             refusals[index] = Refusal("tolerance_not_met", cause)
     return budget, refusals
+
+
+def _largest(angles: Array, outline: Outline) -> Array:
+    return np.maximum.reduceat(np.abs(angles).max(axis=0, initial=0), group_starts(outline.track))
 
 
 def _fill(knots: Knots, outline: Outline, intervals: Intervals, may_add_keys: bool) -> Pieces:

@@ -19,6 +19,7 @@ CHUNK = 2048  # Pieces sampled at once; their arrays stay in the processor's cac
 _HOPELESS = 60  # Times the budget; polishing seldom gains more.
 _TYPICAL_GAIN = 25  # What polishing divides an error by.
 _OPTIMISM = 0.75  # Too few pieces cost another try; too many would stay.
+_NEAR_MISS = 1.6  # Times the budget; worth polishing again.
 _RECUTS = 3
 _MAX_RECUT_PIECES = 12
 _ORDER = 4  # A cubic's error grows with this power of its length.
@@ -38,20 +39,12 @@ class Search:
             pieces = self.attempt(start, end, group)
             ratio = pieces.error / knots.budget[knots.track[start]]
             misses = (ratio > 1) & self._divisible(start, end)
-            starts = group_starts(group)
-            counts = np.diff(starts, append=len(group))
-            failed = np.repeat(np.logical_or.reduceat(misses, starts), counts)
-            local = failed & ((tries >= _RECUTS) | np.repeat(counts >= _MAX_RECUT_PIECES, counts))
-            self._finish(pieces, local & ~misses)
-            misses = (pieces.error > knots.budget[knots.track[start]]) & self._divisible(start, end)
-            again = np.where(local, misses, failed)
+            again = ~_whole_groups(~misses, group)
             done.append(pieces[~again])
             assert not np.isnan(done[-1].worst).any(), "only measured pieces may be kept"
             if not again.any():
                 return Pieces.join(done)
-            fresh = (np.diff(group, prepend=-1) != 0) | local
-            group, tries = np.cumsum(fresh)[again], np.where(local, 0, tries)[again]
-            start, end, group, tries = self._recut(pieces[again], ratio[again], group, tries)
+            start, end, group, tries = self._recut(pieces[again], ratio[again], group[again], tries[again])
 
     def attempt(self, start: Array, end: Array, group: Array, always: bool = False) -> Pieces:
         """The best single piece for each range.
@@ -72,16 +65,18 @@ class Search:
         pieces.error[:] = to_angle(squared_sines(knots.guide.form, shape.values(u), poses).max(axis=0))
         budget = knots.budget[knots.track[start]]
 
-        final = always | ~self._divisible(start, end)
+        narrow = knots.time[end] - knots.time[start] < 4 * MIN_HANDLE
+        final = always | narrow | ~self._divisible(start, end)
         hopeful = _whole_groups((pieces.error < _HOPELESS * budget) | final, group)
         pieces.error[~hopeful] /= _TYPICAL_GAIN
-        narrow = knots.time[end] - knots.time[start] < 4 * MIN_HANDLE
         wanting = hopeful & (pieces.error > 0.95 * budget) & ~narrow
         ends = np.array([start, end])
         free = ~knots.smooth[ends] & ~np.isin(ends, self._seams)
-        for at in map(np.flatnonzero, (wanting & free.any(axis=0), wanting & ~free.any(axis=0))):
-            if len(at):
-                pieces[at] = polish(knots, pieces[at], x[:, at], u[..., at], poses[..., at], free[:, at])
+        for _ in range(2):
+            for at in map(np.flatnonzero, (wanting & free.any(axis=0), wanting & ~free.any(axis=0))):
+                if len(at):
+                    pieces[at] = polish(knots, pieces[at], x[:, at], u[..., at], poses[..., at], free[:, at])
+            wanting &= (pieces.error > 0.95 * budget) & (pieces.error < _NEAR_MISS * budget)
         if narrow.any():
             pieces[narrow] = straight(knots, start[narrow], end[narrow], Interpolation.LINEAR)
         pieces.worst[:] = np.nan
@@ -161,9 +156,10 @@ class Search:
         new = knots.add(track[owner], times, np.array([widths[inner_end], widths[inner_start]]))
         start, end = first[group], last[group]
         start[inner_start] = end[inner_end] = new
+        tries = tries[starts] + 1
         settled = (corners > 0) | (on_frames & (added > highest - lowest))
-        tries = np.where(settled, _RECUTS, tries[starts] + 1)[group]
-        return start, end, group, tries
+        local = (settled | (tries >= _RECUTS) | (added >= _MAX_RECUT_PIECES))[group]
+        return start, end, np.cumsum(local | (position == 0)), np.where(local, 0, tries[group])
 
 
 def _whole_groups(good: Array, group: Array) -> Array:

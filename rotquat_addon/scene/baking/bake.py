@@ -17,11 +17,11 @@ from ..planning.dependants import Dependants
 from ..planning.summary import action_result
 from ..results import result_for
 from ..uses import Uses
+from ..witness import Witness
 from .jobs import bake_jobs
 from .model import BakeJob, Frames, Take
 from .takes import plan_takes
 from .timeline import playing
-from .witness import Witness
 from .write import write_takes
 
 _SCENE_ALLOWANCE = 8  # Times the tolerance, since parents and IK magnify a local error.
@@ -36,14 +36,14 @@ def bake_holders(holders: list[Holder], frames: Frames, options: Options, progre
     if objects:
         with playing({obj for obj in objects if obj.animation_data or obj in constrained}, frames) as timeline:
             timeline.record([job for job in jobs if job.is_active], stage(progress, 0, 0.7))
-            witness = Witness(timeline)
+            witness = Witness(timeline.at, frames.times)
             every_frame = replace(options, keys="EVERY_FRAME")
             for visual, settings in ((True, options), (True, every_frame), (False, options), (False, every_frame)):
                 takes = plan_takes(jobs, frames, settings, dependants.drivers, visual)
                 progress(0.85)
                 with Journal() as journal:
                     actions = _write(journal, takes, frames, uses)
-                    error, place, frame = witness.worst()
+                    error, (obj, bone), frame = witness.worst(timeline.at)
                     if error <= _SCENE_ALLOWANCE * options.radians:
                         progress(1)
                         baked = {take.job: _result(take, actions, settings != options) for take in takes}
@@ -52,7 +52,8 @@ def bake_holders(holders: list[Holder], frames: Frames, options: Options, progre
             else:
                 for job in jobs:
                     job.refuse(
-                        "bake_differs", f'Baked, "{place}" would be {math.degrees(error):.3g}° off at frame {frame:g}.'
+                        "bake_differs",
+                        f'Baked, "{bone or obj}" would be {math.degrees(error):.3g}° off at frame {frame:g}.',
                     )
     return [
         baked.get(job) or result_for(job.holder, "skipped", skip=job.skip)

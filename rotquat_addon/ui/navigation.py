@@ -1,0 +1,84 @@
+"""From a result row to the thing itself."""
+
+from typing import Any, ClassVar
+
+import bpy
+from bpy.props import IntProperty
+from bpy.types import Context, Object, Operator
+
+from ..scene.compat import selectable
+from ..scene.holder import Holder
+from ..scene.uses import all_strips
+from .operators import named_targets
+
+
+def select(context: Context, targets: list[Any]) -> bool:
+    """Select just these, in Pose Mode if all are bones. False if none can be selected."""
+    holders = [Holder.of(target) for target in targets]
+    holders = [holder for holder in holders if holder.obj.visible_get() and not holder.obj.hide_select]
+    if not holders:
+        return False
+    layer = context.view_layer
+    if context.mode != "OBJECT":
+        bpy.ops.object.mode_set(mode="OBJECT")
+    objects = {holder.obj for holder in holders}
+    for obj in {*layer.objects.selected, *objects}:
+        obj.select_set(obj in objects)
+    layer.objects.active = holders[0].obj
+    if all(holder.prefix for holder in holders):
+        bones = {holder.struct for holder in holders}
+        for bone in sorted((bone for obj in objects for bone in obj.pose.bones), key=bones.__contains__):
+            selectable(bone).select = bone in bones
+        holders[0].obj.data.bones.active = holders[0].struct.bone
+        if not holders[0].obj.library:
+            bpy.ops.object.mode_set(mode="POSE")
+    return True
+
+
+def scene_frame(obj: Object, action: str, frame: float) -> float:
+    """When the scene first shows a frame of an action."""
+    data = obj.animation_data
+    if not data or (data.action and data.action.name == action and not data.use_tweak_mode):
+        return frame
+    for strip in (strip for track in data.nla_tracks if not track.mute for strip in all_strips(track.strips)):
+        if strip.action and strip.action.name == action:
+            into = strip.action_frame_end - frame if strip.use_reverse else frame - strip.action_frame_start
+            return float(strip.frame_start + into * strip.scale)
+    return frame
+
+
+class ROTQUAT_OT_show_result(Operator):
+    bl_idname = "rotquat.show_result"
+    bl_label = "Show Result"
+    bl_description = "Select the row's bone or object, and jump to its worst frame"
+    bl_options: ClassVar[set[str]] = {"INTERNAL"}
+
+    index: IntProperty(min=0)
+
+    def execute(self, context: Context) -> Any:
+        rows = context.window_manager.rotquat.rows
+        targets = named_targets(rows[self.index].target) if self.index < len(rows) else []
+        if not targets:
+            self.report({"WARNING"}, "It has been renamed or deleted")
+            return {"CANCELLED"}
+        if not select(context, targets):
+            self.report({"WARNING"}, "It is hidden, so it cannot be selected")
+        if (row := rows[self.index]).action:
+            context.scene.frame_set(round(scene_frame(targets[0].id_data, row.action, row.frame)))
+        return {"FINISHED"}
+
+
+class ROTQUAT_OT_select_results(Operator):
+    bl_idname = "rotquat.select_results"
+    bl_label = "Select All Again"
+    bl_description = "Select everything that these results are about. Clicking a row selects only that row"
+    bl_options: ClassVar[set[str]] = {"INTERNAL", "UNDO"}
+
+    def execute(self, context: Context) -> Any:
+        if not select(context, named_targets(context.window_manager.rotquat.asked_for or "[]")):
+            self.report({"WARNING"}, "None of them can be selected")
+            return {"CANCELLED"}
+        return {"FINISHED"}
+
+
+CLASSES = (ROTQUAT_OT_show_result, ROTQUAT_OT_select_results)

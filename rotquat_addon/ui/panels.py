@@ -1,0 +1,154 @@
+"""The sidebar panels, in the Animation tab."""
+
+from collections import Counter
+from typing import Any, ClassVar
+
+from bpy.types import Context, Panel, PoseBone, UILayout, UIList
+
+from .layouts import draw_range, paragraph
+from .scope import targets_in, why_empty
+
+_MAX_DETAILS = 6
+_MODE_NAMES = {"QUATERNION": "Quaternion", "AXIS_ANGLE": "Axis Angle"}
+
+
+class Sidebar:
+    bl_space_type: Any = "VIEW_3D"
+    bl_region_type: Any = "UI"
+    bl_category = "Animation"
+
+
+def _settings_layout(layout: UILayout) -> UILayout:
+    column = layout.column()
+    column.use_property_split, column.use_property_decorate = True, False
+    return column
+
+
+def scoped(layout: UILayout, context: Context) -> UILayout:
+    """Makes the operators drawn in `layout` poll for the panel's scope."""
+    layout.context_pointer_set("rotquat_scope", context.scene.rotquat)
+    return layout
+
+
+def describe_scope(context: Context) -> list[str]:
+    """What is in scope and in which modes, or why nothing is."""
+    scope = context.scene.rotquat.scope
+    if context.mode.startswith("EDIT"):
+        return ["Leave Edit Mode first"]
+    targets = targets_in(context, scope)
+    if not targets:
+        return [why_empty(context, scope)]
+    bones = sum(isinstance(target, PoseBone) for target in targets)
+    kinds = (("object", len(targets) - bones), ("bone", bones))
+    modes = Counter(target.rotation_mode for target in targets)
+    lines = [
+        ", ".join(f"{count} {kind}{'s' * (count != 1)}" for kind, count in kinds if count),
+        ", ".join(f"{count}\N{NO-BREAK SPACE}{_MODE_NAMES.get(mode, mode)}" for mode, count in modes.most_common()),
+    ]
+    if not bones and any(target.pose for target in targets):
+        lines.append("For its bones, choose Whole Armature or enter Pose Mode.")
+    return lines
+
+
+class ROTQUAT_PT_main(Sidebar, Panel):
+    bl_label = "RotQuat"
+
+    def draw(self, context: Context) -> None:
+        layout, settings = self.layout, context.scene.rotquat
+        _settings_layout(layout).prop(settings, "scope")
+        heading, *rest = describe_scope(context)
+        box = layout.box()
+        paragraph(box, context, heading, "RESTRICT_SELECT_OFF" if rest else "INFO")
+        for line in rest:
+            paragraph(box, context, line)
+        column = _settings_layout(layout)
+        for name in ("mode", "tolerance", "placement"):
+            column.prop(settings, name)
+        row = scoped(layout.row(align=True), context)
+        row.scale_y = 1.3
+        row.operator("rotquat.analyze", text="Preview", icon="VIEWZOOM")
+        row.operator("rotquat.convert", text="Convert", icon="ORIENTATION_GIMBAL")
+
+
+def _columns(layout: UILayout) -> tuple[UILayout, UILayout, UILayout]:
+    name = layout.split(factor=0.46, align=True)
+    first, figures = name.row(align=True), name.split(factor=0.5, align=True)
+    keys, error = figures.row(), figures.row()
+    keys.alignment = error.alignment = "RIGHT"
+    return first, keys, error
+
+
+class ROTQUAT_UL_results(UIList):
+    def draw_item(self, context: Context, layout: UILayout, data: Any, item: Any, *_: Any) -> None:  # type: ignore[override]
+        if not item.keys_text:
+            row = layout.row()
+            row.label(text=item.name, icon=item.icon, translate=False)
+            word = row.row()
+            word.alignment = "RIGHT"
+            word.label(text=item.error_text)
+            return
+        name, keys, error = _columns(layout)
+        name.label(text=item.name, icon=item.icon, translate=False)
+        keys.label(text=item.keys_text)
+        error.label(text=item.error_text)
+
+
+class ROTQUAT_PT_results(Sidebar, Panel):
+    bl_label = ""
+    bl_parent_id = "ROTQUAT_PT_main"
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return bool(context.window_manager.rotquat.title)
+
+    def draw_header(self, context: Context) -> None:
+        self.layout.label(text=context.window_manager.rotquat.title)
+
+    def draw(self, context: Context) -> None:
+        layout, results = self.layout, context.window_manager.rotquat
+        column = layout.column(align=True)
+        for line in results.summary.splitlines():
+            paragraph(column, context, line)
+        if not results.rows:
+            return
+        rows = min(max(len(results.rows), 2), 6)
+        layout.template_list("ROTQUAT_UL_results", "", results, "rows", results, "index", rows=rows)
+        if 0 <= results.index < len(results.rows):
+            self._draw_row(context, results.rows[results.index])
+            layout.operator("rotquat.select_results", icon="RESTRICT_SELECT_OFF")
+        else:
+            paragraph(layout, context, "Click a row for its details.")
+        if results.bakeable_count > 1 or (results.bakeable and results.index < 0):
+            text = f"Bake {results.bakeable_count} Skipped"
+            layout.operator("rotquat.bake", text=text, icon="ACTION").names = results.bakeable
+        if results.flipped:
+            layout.operator(
+                "rotquat.repair_flips", text="Repair These Flips", icon="FILE_REFRESH"
+            ).names = results.flipped
+
+    def _draw_row(self, context: Context, row: Any) -> None:
+        box = self.layout.box()
+        paragraph(box, context, row.name, row.icon)
+        details = row.details.splitlines()
+        if len(details) > _MAX_DETAILS:
+            details[_MAX_DETAILS:] = [f"…and {len(details) - _MAX_DETAILS} more"]
+        for text in filter(None, (row.reason, row.remedy, *details)):
+            paragraph(box, context, text)
+        if row.bake_helps:
+            box.operator("rotquat.bake", text="Bake This One", icon="ACTION").names = row.target
+
+
+class ROTQUAT_PT_tools(Sidebar, Panel):
+    bl_label = "Bake and Repair"
+    bl_parent_id = "ROTQUAT_PT_main"
+    bl_options: ClassVar[set[str]] = {"DEFAULT_CLOSED"}
+
+    def draw(self, context: Context) -> None:
+        layout = scoped(self.layout.column(), context)
+        draw_range(_settings_layout(layout), context.scene.rotquat)
+        layout.operator("rotquat.bake", text="Bake to Quaternions", icon="ACTION")
+        layout.separator()
+        layout.operator("rotquat.repair_flips", text="Repair Flips", icon="FILE_REFRESH")
+
+
+CLASSES = (ROTQUAT_PT_main, ROTQUAT_UL_results, ROTQUAT_PT_results, ROTQUAT_PT_tools)
