@@ -30,10 +30,14 @@ def survey_values(track: Track) -> Array:
     return values[:, np.isfinite(values).all(axis=0)]
 
 
-def best_euler_order(mode: str, values: Sequence[Array]) -> str:
-    """The order that stays furthest from gimbal lock over runs of values in `mode`."""
+def gimbal_distances(mode: str, values: Sequence[Array]) -> dict[str, float]:
+    """For each Euler order, how close runs of values in `mode` come to gimbal lock."""
     poses = form_of(mode).to_quaternions(np.concatenate(values, axis=1))
-    room = {order: float(EulerForm(order, 0).gimbal_distance(poses).min()) for order in EULER_ORDERS}
+    return {order: float(EulerForm(order, 0).gimbal_distance(poses).min(initial=np.pi / 2)) for order in EULER_ORDERS}
+
+
+def best_euler_order(mode: str, values: Sequence[Array]) -> str:
+    room = gimbal_distances(mode, values)
     best = max(room, key=lambda order: round(room[order], 6))
     # A near tie keeps the current order, so that a second run changes nothing.
     return mode if room.get(mode, -1) > room[best] - _WORTH_CHANGING else best

@@ -58,8 +58,7 @@ def _editor(journal: Journal, rewrite: Rewrite) -> tuple[Editor, dict[Any, Any]]
     bag = rewrite.bag
     if rewrite.copy_name is None:
         return Editor(journal, bag.action, bag.slot), {}
-    action = bag.action.copy()
-    journal.adopt(action)
+    action = journal.adopt(bag.action.copy())
     action.name = rewrite.copy_name
     slot = compat.same_slot(action, bag.slot)
     for use in rewrite.uses:

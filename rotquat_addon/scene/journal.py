@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from types import TracebackType
-from typing import Any
+from typing import Any, TypeVar
 
 import bpy
 from bpy.types import ID, Action
@@ -11,6 +11,7 @@ from . import compat
 from .holder import DELTAS, ROTATIONS, Holder
 
 Step = Callable[[], object]
+NewID = TypeVar("NewID", bound=ID)
 
 
 class Journal:
@@ -61,9 +62,10 @@ class Journal:
         self.on_undo(lambda: compat.assign(user, *old))
         compat.assign(user, action, slot)
 
-    def adopt(self, data: ID) -> None:
+    def adopt(self, data: NewID) -> NewID:
         """Take charge of a new data-block."""
         self.on_undo(lambda: bpy.data.batch_remove([data]))
+        return data
 
     def back_up(self, action: Action) -> None:
         """Call before the first edit of an action that will get `finish_with` steps."""

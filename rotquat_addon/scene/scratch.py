@@ -18,8 +18,7 @@ _MAX_SUBFRAME_SAMPLES = 8000
 class Scratch:
     def __init__(self, journal: Journal) -> None:
         self.journal = journal
-        self._scene = bpy.data.scenes.new("RotQuat Check")
-        journal.adopt(self._scene)
+        self._scene = journal.adopt(bpy.data.scenes.new("RotQuat Check"))
 
     def add(self, obj: Object) -> Object:
         """Take charge of a new object."""

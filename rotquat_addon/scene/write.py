@@ -32,17 +32,17 @@ class Editor:
     def __init__(self, journal: Journal, action: Action, slot: compat.Slot, is_new: bool = False) -> None:
         self._journal, self._action = journal, action
         self.channels = compat.channels_of(action, slot, create=True)
-        self._added: list[FCurve] = []
-        self._groups = set(self.channels.groups.keys())
+        self._is_new = is_new
         if not is_new:
             journal.back_up(action)
-            journal.on_undo(self._take_back, action)
+            journal.on_undo(partial(self._drop_new_groups, set(self.channels.groups.keys())), action)
 
     def add(self, path: str, keys: Keys, look: Look, first_index: int = 0) -> None:
+        if not self._is_new:
+            self._journal.on_undo(partial(self._take_back, path, first_index, len(keys.points)), self._action)
         colours = "AUTO_YRGB" if path.endswith(("quaternion", "angle")) else "AUTO_RGB"
         for index in range(len(keys.points)):
             curve = compat.new_fcurve(self.channels, path, first_index + index, look.group)
-            self._added.append(curve)
             fill(curve, keys, index)
             curve.color_mode = colours  # type: ignore[assignment]
             if look.mute or look.lock or look.hide:
@@ -57,10 +57,13 @@ class Editor:
     def mute(self, curve: FCurve) -> None:
         self._journal.set(curve, "mute", True)
 
-    def _take_back(self) -> None:
-        for curve in self._added:
-            self.channels.fcurves.remove(curve)
-        for name in set(self.channels.groups.keys()) - self._groups:
+    def _take_back(self, path: str, first_index: int, count: int) -> None:
+        for index in range(first_index, first_index + count):
+            if curve := self.channels.fcurves.find(path, index=index):
+                self.channels.fcurves.remove(curve)
+
+    def _drop_new_groups(self, old: set[str]) -> None:
+        for name in set(self.channels.groups.keys()) - old:
             self.channels.groups.remove(self.channels.groups[name])
 
 

@@ -10,13 +10,14 @@ _MARGIN = 58  # The sidebar's tabs, and the padding of a panel and a box.
 _ICON_LETTERS = 3
 
 
-def paragraph(layout: UILayout, context: Context, text: str, icon: Any = "NONE") -> None:
+def paragraph(layout: UILayout, context: Context, text: str, icon: Any = "NONE", min_lines: int = 1) -> None:
     """Labels do not wrap, so this breaks the text to the region's width."""
     width = context.region.width / (context.preferences.system.ui_scale or 1) if context.region else 280
     letters = int((width - _MARGIN) / _PIXELS_PER_LETTER) - _ICON_LETTERS * (icon != "NONE")
     column = layout.column(align=True)
     column.scale_y = 0.8
-    for number, line in enumerate(textwrap.wrap(text, max(letters, 12))):
+    lines = textwrap.wrap(text, max(letters, 12))
+    for number, line in enumerate(lines + [""] * (min_lines - len(lines))):
         column.label(text=line, icon="BLANK1" if number and icon != "NONE" else icon, translate=False)
 
 

@@ -59,8 +59,9 @@ class ROTQUAT_PT_main(Sidebar, Panel):
         heading, *rest = describe_scope(context)
         box = layout.box()
         paragraph(box, context, heading, "RESTRICT_SELECT_OFF" if rest else "INFO")
+        # A steady height keeps the results list from moving when a click changes the selection.
         for line in rest:
-            paragraph(box, context, line)
+            paragraph(box, context, line, min_lines=2)
         column = _settings_layout(layout)
         for name in ("mode", "tolerance", "placement"):
             column.prop(settings, name)
@@ -70,27 +71,22 @@ class ROTQUAT_PT_main(Sidebar, Panel):
         row.operator("rotquat.convert", text="Convert", icon="ORIENTATION_GIMBAL")
 
 
-def _columns(layout: UILayout) -> tuple[UILayout, UILayout, UILayout]:
-    name = layout.split(factor=0.46, align=True)
-    first, figures = name.row(align=True), name.split(factor=0.5, align=True)
-    keys, error = figures.row(), figures.row()
-    keys.alignment = error.alignment = "RIGHT"
-    return first, keys, error
-
-
 class ROTQUAT_UL_results(UIList):
-    def draw_item(self, context: Context, layout: UILayout, data: Any, item: Any, *_: Any) -> None:  # type: ignore[override]
-        if not item.keys_text:
-            row = layout.row()
-            row.label(text=item.name, icon=item.icon, translate=False)
-            word = row.row()
-            word.alignment = "RIGHT"
-            word.label(text=item.error_text)
-            return
-        name, keys, error = _columns(layout)
-        name.label(text=item.name, icon=item.icon, translate=False)
-        keys.label(text=item.keys_text)
-        error.label(text=item.error_text)
+    def draw_item(
+        self, context: Context, layout: UILayout, data: Any, item: Any, icon: Any, active: Any, active_name: Any
+    ) -> None:
+        row = layout.row(align=True)
+        row.label(text=item.name, icon=item.icon, translate=False)
+        figures = row.row(align=True)
+        figures.alignment = "RIGHT"  # Takes only the width it needs, and leaves the rest to the name.
+        figures.label(text=item.figures)
+
+
+def _offer_bake(layout: UILayout, context: Context, text: str, names: str) -> None:
+    button = layout.operator("rotquat.bake", text=text, icon="ACTION")
+    button.names = names
+    if context.scene.rotquat.frame_range == "CURRENT":  # One pose is no remedy for a motion.
+        button.frame_range = "SCENE"
 
 
 class ROTQUAT_PT_results(Sidebar, Panel):
@@ -117,10 +113,9 @@ class ROTQUAT_PT_results(Sidebar, Panel):
             self._draw_row(context, results.rows[results.index])
             layout.operator("rotquat.select_results", icon="RESTRICT_SELECT_OFF")
         else:
-            paragraph(layout, context, "Click a row for its details.")
+            paragraph(layout, context, "Click a row for details.")
         if results.bakeable_count > 1 or (results.bakeable and results.index < 0):
-            text = f"Bake {results.bakeable_count} Skipped"
-            layout.operator("rotquat.bake", text=text, icon="ACTION").names = results.bakeable
+            _offer_bake(layout, context, f"Bake {results.bakeable_count} Skipped", results.bakeable)
         if results.flipped:
             layout.operator(
                 "rotquat.repair_flips", text="Repair These Flips", icon="FILE_REFRESH"
@@ -135,7 +130,7 @@ class ROTQUAT_PT_results(Sidebar, Panel):
         for text in filter(None, (row.reason, row.remedy, *details)):
             paragraph(box, context, text)
         if row.bake_helps:
-            box.operator("rotquat.bake", text="Bake This One", icon="ACTION").names = row.target
+            _offer_bake(box, context, "Bake This One", row.target)
 
 
 class ROTQUAT_PT_tools(Sidebar, Panel):

@@ -22,8 +22,7 @@ _HANDLERS = ("load_post", "undo_post", "redo_post")
 class RotQuatRow(PropertyGroup):
     target: StringProperty()  # As in `names_of`.
     icon: StringProperty()
-    keys_text: StringProperty()
-    error_text: StringProperty()
+    figures: StringProperty()
     reason: StringProperty()
     remedy: StringProperty()
     details: StringProperty()  # One paragraph a line.
@@ -92,20 +91,20 @@ def _fill(row: Any, target: TargetResult, tolerance: float) -> None:
         [] if target.mode_before == target.mode_after else [f"{_mode(target.mode_before)} → {_mode(target.mode_after)}"]
     )
     if target.skip:
-        row.icon, row.error_text = "CANCEL", "skipped"
+        row.icon, row.figures = "CANCEL", "skipped"
         row.reason, row.remedy, row.bake_helps = target.skip.reason, target.skip.remedy, target.skip.bake_helps
     elif worst := target.worst:
-        row.keys_text, row.error_text = f"{target.keys_before}→{target.keys_after}", f"{worst.error_degrees:.2f}°"
+        row.figures = f"{target.keys_before}→{target.keys_after} {worst.error_degrees:.2f}°"
         row.action, row.frame = worst.action, worst.error_frame
         details += [
             f"{a.action}: {a.keys_before} → {a.keys_after} keys, {a.error_degrees:.3f}° at frame {a.error_frame:.1f}"
             for a in sorted(target.actions, key=lambda a: -a.error_degrees)
         ]
     elif target.flips:
-        row.error_text = f"{target.flip_count} flip{'s' * (target.flip_count != 1)}"
+        row.figures = f"{target.flip_count} flip{'s' * (target.flip_count != 1)}"
         row.action, row.frame = target.flips[0].action, target.flips[0].frames[0]
     else:
-        row.error_text = "no keys"
+        row.figures = "no keys"
     row.details = "\n".join([*details[:1], *map(describe_flips, target.flips), *target.notes, *details[1:]])
 
 

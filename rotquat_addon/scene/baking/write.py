@@ -72,8 +72,8 @@ def _pose(take: Take, name: str) -> Array:
 def _new_action(journal: Journal, obj: Object, frames: Frames) -> tuple[Action, compat.Slot]:
     """A copy of the active action, so that its other channels go on as they did."""
     if not obj.animation_data:
-        obj.animation_data_create()
         journal.on_undo(obj.animation_data_clear)
+        obj.animation_data_create()
     data = obj.animation_data
     old, slot = compat.active_action(data)
     name = f"{(old or obj).name.removesuffix(' Baked')} Baked"
@@ -82,8 +82,7 @@ def _new_action(journal: Journal, obj: Object, frames: Frames) -> tuple[Action, 
     if blends_over_strips(data):
         _push_down(journal, obj, frames)
         old = None
-    action = old.copy() if old else bpy.data.actions.new(name)
-    journal.adopt(action)
+    action = journal.adopt(old.copy() if old else bpy.data.actions.new(name))
     action.name, action.use_frame_range = name, False
     slot = compat.only_slot(action, compat.same_slot(action, slot) if old else None, obj.name)
     journal.assign(data, action, slot)
@@ -102,9 +101,10 @@ def _push_down(journal: Journal, obj: Object, frames: Frames) -> None:
         start = min(start, *shown)
     if data.action_extrapolation != "NOTHING":
         end = max(end, *shown)
-    journal.remember(data.nla_tracks, "active")
-    track = data.nla_tracks.new(prev=data.nla_tracks[-1])
-    journal.on_undo(lambda: data.nla_tracks.remove(track))
+    tracks, count = data.nla_tracks, len(data.nla_tracks)
+    journal.remember(tracks, "active")
+    journal.on_undo(lambda: [tracks.remove(added) for added in tracks[count:]])
+    track = tracks.new(prev=tracks[-1])
     track.name = action.name
     strip = track.strips.new(action.name, int(start), action)
     compat.assign(strip, action, compat.slot_of(data))

@@ -96,8 +96,7 @@ def _convert_twin(stage: Scratch, obj: Object, twin: Object, jobs: list[Job]) ->
             if setting.struct == job.holder.struct:
                 setattr(struct, setting.name, setting.value)
     for use, clips in work.items():
-        action = use.bag.action.copy()
-        stage.journal.adopt(action)
+        action = stage.journal.adopt(use.bag.action.copy())
         bag = Bag(action, compat.same_slot(action, use.bag.slot), obj)
         editor = Editor(stage.journal, action, bag.slot, is_new=True)
         for job, by_old in clips.items():

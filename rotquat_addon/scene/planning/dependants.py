@@ -1,11 +1,15 @@
 """Constraints and drivers that depend on a rotation's mode."""
 
+import math
 from collections import defaultdict
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
 import bpy
 
+from ...core.matrices import EULER_ORDERS
+from ...core.survey import gimbal_distances, survey_values
 from ..drivers import Drivers, Link
 from ..holder import MODE_PROPERTY, Holder, automatic_order, is_editable, is_euler
 from .model import Job, Setting
@@ -17,6 +21,7 @@ _ORDER_SETTINGS = {
     "LIMIT_ROTATION": ("euler_order",),
     "TRANSFORM": ("from_rotation_mode", "to_euler_order"),
 }
+_LEAST_SHARE = 1 / 16
 
 
 class Dependants:
@@ -67,6 +72,17 @@ class Dependants:
         if is_euler(job.old_mode) and (link := counts_turns(job, heard)):
             job.refuse("driver_counts_turns", f"Angles beyond half a turn are read by {link}.")
 
+    def allow_for_gimbal(self, job: Job) -> None:
+        """Near gimbal lock a small error is a large one in the Euler angles that others read."""
+        modes = [link.target.rotation_mode for link in self.drivers.measuring.get(job.holder, ())]
+        orders = {automatic_order(job.old_mode) if mode == "AUTO" else mode for mode in modes}
+        orders = (orders | self._orders_read.get(job.holder, set())) & set(EULER_ORDERS)
+        tracks = [clip.track for _, clip in job.clips if clip.track] if orders else []
+        if tracks:
+            distances = gimbal_distances(job.old_mode, list(map(survey_values, tracks)))
+            steadiness = max(math.sin(min(distances[order] for order in orders)), _LEAST_SHARE)
+            job.share = 2 ** math.ceil(math.log2(steadiness))  # Few distinct shares keep the batches large.
+
     def _pin(self, job: Job, struct: Any, setting: str, what: str, needed: bool) -> None:
         owner, order = struct.id_data, automatic_order(job.old_mode)
         if is_editable(owner) and (not owner.override_library or struct.is_property_overridable_library(setting)):
@@ -76,16 +92,40 @@ class Dependants:
             job.refuse("linked_data", f"Its Euler order is followed by {what}, which is linked.")
 
     @cached_property
+    def _orders_read(self) -> dict[Holder, set[str]]:
+        """The orders in which constraints take each rotation apart."""
+        found = defaultdict(set)
+        for owner, constraint in _constraints():
+            for setting in _ORDER_SETTINGS.get(constraint.type, ()) if _works_by_angle(constraint) else ():
+                order = getattr(constraint, setting)
+                target = getattr(constraint, "target", None)
+                for holder in (owner, *([Holder.at(target, constraint.subtarget)] if target else [])):
+                    found[holder].add(automatic_order(owner.mode) if order == "AUTO" else order)
+        return found
+
+    @cached_property
     def _split_by_axis(self) -> dict[Holder, list[str]]:
         """Child Of has no order setting: it takes rotations apart in its owner's and its target's."""
         found = defaultdict(list)
-        for obj in bpy.data.objects:
-            for struct in (obj, *(obj.pose.bones if obj.pose else ())):
-                for constraint in filter(_picks_axes, struct.constraints):
-                    found[Holder.at(constraint.target, constraint.subtarget)].append(constraint.name)
-                    if constraint.inverse_matrix.to_quaternion().angle > 1e-6:
-                        found[Holder.of(struct)].append(constraint.name)
+        for owner, constraint in _constraints():
+            if _picks_axes(constraint):
+                found[Holder.at(constraint.target, constraint.subtarget)].append(constraint.name)
+                if constraint.inverse_matrix.to_quaternion().angle > 1e-6:
+                    found[owner].append(constraint.name)
         return found
+
+
+def _constraints() -> Iterator[tuple[Holder, Any]]:
+    for obj in bpy.data.objects:
+        for struct in (obj, *(obj.pose.bones if obj.pose else ())):
+            yield from ((Holder.of(struct), constraint) for constraint in struct.constraints)
+
+
+def _works_by_angle(c: Any) -> bool:
+    if c.type == "COPY_ROTATION":
+        whole = c.use_x and c.use_y and c.use_z and not (c.invert_x or c.invert_y or c.invert_z)
+        return not whole or c.mix_mode in ("ADD", "OFFSET")
+    return c.type != "TRANSFORM" or "ROTATION" in (c.map_from, c.map_to)
 
 
 def _picks_axes(constraint: Any) -> bool:

@@ -50,6 +50,7 @@ class Job:
     clips: list[tuple[Use, Clip]] = field(default_factory=list)
     settings: list[Setting] = field(default_factory=list)  # Applied after the mode.
     notes: list[str] = field(default_factory=list)
+    share: float = 1  # Of the tolerance; less where something magnifies the error.
     skip: Skip | None = None
 
     @property

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import bpy
 import numpy as np
 
-from ...core.fitting import Refusal, fit_tracks
+from ...core.fitting import MIN_TOLERANCE, Refusal, fit_tracks
 from ...core.survey import best_euler_order, survey_values
 from ...options import BEST_EULER, Options, Progress, stage
 from ..holder import MODE_PROPERTY, Holder, is_editable, rotation_property
@@ -67,6 +67,7 @@ def _read_jobs(holders: list[Holder], uses: Uses, options: Options, progress: Pr
         links = dependants.pin_variables(job)
         if job.is_active:
             dependants.check_turns(job, links)
+            dependants.allow_for_gimbal(job)
         for bag in uses.unclaimed.get(holder.obj, ()):
             if bag.playing(holder.prefix, rotation_property(job.old_mode)):
                 job.note(f'The unassigned action "{bag.action.name}" does not seem to be its own and is left alone.')
@@ -84,7 +85,7 @@ def fit_jobs(jobs: list[Job], options: Options, progress: Progress, tighter: flo
     wanted: dict[Clip, tuple[str, float]] = {}
     for job in jobs:
         # The errors of a rotation and of its delta add up.
-        share = 1 / max(len({clip.old for _, clip in job.clips} - {MODE_PROPERTY}), 1)
+        share = job.share / max(len({clip.old for _, clip in job.clips} - {MODE_PROPERTY}), 1)
         for _, clip in job.clips:
             if clip.track:
                 wanted[clip] = min(wanted.get(clip, (job.mode, 1)), (job.mode, share))
@@ -101,7 +102,7 @@ def fit_jobs(jobs: list[Job], options: Options, progress: Progress, tighter: flo
 
     for (mode, share), clips in alike.items():
         tracks = [clip.track for clip in clips if clip.track]
-        results = fit_tracks(tracks, mode, options.radians * share / tighter, options.keys, advance)
+        results = fit_tracks(tracks, mode, max(options.radians * share / tighter, MIN_TOLERANCE / 2), options.keys, advance)
         for clip, result in zip(clips, results, strict=True):
             if isinstance(result, Refusal):
                 refusals[clip] = result

@@ -71,6 +71,10 @@ class Sharing:
         rewrites = [self._rewrite(bag, members, needs) for members, needs in groups]
         for rewrite in rewrites[1:]:
             self._make_copy(rewrite, rewrites[0])
+            # Curves that only the leavers played have no one left in the original.
+            for clip in rewrite.add.values() if bag.is_editable else ():
+                if clip.old != MODE_PROPERTY and (clip.prefix, clip.old) not in groups[0][1]:
+                    rewrites[0].remove.update(dict.fromkeys(clip.live.values(), False))
         return rewrites
 
     def _needs(self, use: Use) -> Needs:
