@@ -12,7 +12,7 @@ from bpy.types import Object, PoseBone
 
 from .options import DEFAULT_TOLERANCE, Options, Progress, stage
 from .report import Report
-from .scene import flips
+from .scene import repair
 from .scene.apply import apply_plan
 from .scene.baking.bake import bake_holders
 from .scene.baking.timeline import frames_to_bake
@@ -85,7 +85,7 @@ def bake(
 
 def repair_flips(targets: Targets) -> Report:
     """Negate quaternion keys so that each lies the short way from the last. No keyed pose moves."""
-    return Report(tuple(flips.repair_flips(holders_of(targets))), DEFAULT_TOLERANCE)
+    return Report(tuple(repair.repair_flips(holders_of(targets))), DEFAULT_TOLERANCE)
 
 
 def everything(objects: Iterable[Object] | None = None) -> list[Object | PoseBone]:

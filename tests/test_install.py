@@ -52,7 +52,12 @@ def extension(tmp_path_factory):
 
 def test_the_zip_holds_the_add_on_alone(extension):
     names = zipfile.ZipFile(extension).namelist()
-    assert {name.split("/")[0] for name in names} == {"__init__.py", "LICENSE", "blender_manifest.toml", "rotquat_addon"}
+    assert {name.split("/")[0] for name in names} == {
+        "__init__.py",
+        "LICENSE",
+        "blender_manifest.toml",
+        "rotquat_addon",
+    }
     assert not [name for name in names if name.endswith(".pyc") or "/cli/" in name]
     assert tomllib.loads((ROOT / "blender_manifest.toml").read_text())["version"] == rotquat_addon.__version__
 

@@ -1,6 +1,6 @@
 """Builds and validates the extension zip with Blender's own tool, from the bpy wheel.
 
-    python tools/build_zip.py [FOLDER]     the default is dist
+python tools/build_zip.py [FOLDER]     the default is dist
 """
 
 import importlib.util

@@ -46,7 +46,7 @@ def open_file(path: Path, allow_scripts: bool, outcome: Outcome) -> Header:
 def keep_unused_data() -> None:
     """Blender drops data that has no user when it saves."""
     for block in data_blocks():
-        if block.library or not block.users:
+        if not block.users:
             block.use_extra_user = True
 
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .arrays import Array, finite_array, real_array, refuse
 from .matrices import refuse_singular
 
-_BLOCK = 8192  # Matrices per pass; a block and its temporaries stay in the processor's cache.
+BLOCK = 8192  # Matrices per pass; a block and its temporaries stay in the processor's cache.
 _ROTATION_SLACK = 0.01
 
 
@@ -40,8 +40,8 @@ def _convert(matrices: Array, columns: bool) -> Array:
     axes, places = ((2, 1, 0), (1, 2, 3, 0)) if columns else ((1, 2, 0), (0, 1, 2, 3))
     plausible = True
     with np.errstate(all="ignore"):
-        for start in range(0, len(flat), _BLOCK):
-            block, result = flat[start : start + _BLOCK], out[start : start + _BLOCK]
+        for start in range(0, len(flat), BLOCK):
+            block, result = flat[start : start + BLOCK], out[start : start + BLOCK]
             plausible = plausible and _squares_sum_to(block, 3)
             for place, component in zip(places, _day(block.transpose(axes)), strict=True):
                 result[:, place] = component
@@ -53,21 +53,33 @@ def _convert(matrices: Array, columns: bool) -> Array:
 
 def _day(m: Array) -> Array:
     """(x, y, z, w) along the first axis, for row-vector matrices on the first two axes."""
+    return quaternions_of_branch(m, *branch_signs(m))
+
+
+def branch_signs(m: Array) -> tuple[Array, Array, Array]:
+    """Day's two decisions, each as +1 or -1, and the `t` of the branch that they lead to."""
     one = m.dtype.type(1)
-    m22 = m[2, 2] + 0  # Adding zero turns -0 into +0, which Day does not count as negative.
-    first = np.copysign(one, m22)
+    t = m[2, 2] + 0  # Adding zero turns -0 into +0, which Day does not count as negative.
+    first = np.copysign(one, t)
     pair = first * m[1, 1]
     pair += m[0, 0]
-    second = np.copysign(one, pair + first * np.finfo(m.dtype).tiny)  # Ties fall as in the article.
+    second = first * np.finfo(m.dtype).tiny  # This makes ties fall as in the article.
+    second += pair
+    np.abs(t, out=t)
+    t += np.abs(pair, out=pair)
+    t += one
+    return first, np.copysign(one, second, out=second), t
 
-    q = np.empty((4, *m22.shape), m.dtype)
+
+def quaternions_of_branch(m: Array, first: Array, second: Array, t: Array) -> Array:
+    q = np.empty((4, *t.shape), m.dtype)
     x, y, z, w = q
-    np.subtract(m[1, 2], second * m[2, 1], out=x)
-    np.subtract(m[2, 0], first * second * m[0, 2], out=y)
-    np.subtract(m[0, 1], first * m[1, 0], out=z)
-    np.add(np.abs(m22, out=m22), np.abs(pair, out=pair), out=w)
-    w += one
-    q *= np.divide(one / 2, np.sqrt(w, out=pair), out=pair)
+    np.subtract(m[1, 2], np.multiply(second, m[2, 1], out=x), out=x)
+    np.subtract(m[2, 0], np.multiply(first * second, m[0, 2], out=y), out=y)
+    np.subtract(m[0, 1], np.multiply(first, m[1, 0], out=z), out=z)
+    np.sqrt(t, out=w)
+    q[:3] *= np.divide(0.5, w, out=t)
+    w *= 0.5
 
     bits = q.view(f"i{q.itemsize}")
     _swap_where_negative(second, bits[0::2], bits[1::2])
@@ -85,7 +97,7 @@ def _swap_where_negative(sign: Array, a: Array, b: Array) -> None:
 def _squares_sum_to(block: Array, each: int) -> bool:
     """A test that costs almost nothing and that NaN, infinity, scale and lost rank upset."""
     # Short rows keep BLAS on one thread; waking more costs more than the sum.
-    rows = block.reshape(16 if len(block) == _BLOCK else 1, 1, -1)
+    rows = block.reshape(16 if len(block) == BLOCK else 1, 1, -1)
     total = (rows @ rows.swapaxes(1, 2)).sum(dtype=np.float64)
     return bool(abs(total - each * len(block)) < _ROTATION_SLACK)
 

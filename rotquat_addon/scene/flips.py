@@ -1,23 +1,17 @@
-"""Finds quaternion keys that change sign, and turns them back."""
+"""Finds quaternion keys that change sign."""
 
 from dataclasses import dataclass
-from functools import partial
 
-import numpy as np
 from bpy.types import FCurve
 
 from ..core.arrays import Array
 from ..core.curves import Track
 from ..core.flips import sign_flips
-from ..reasons import skip
-from ..report import Flips, TargetResult
+from ..report import Flips
 from .bag import Bag
 from .holder import Holder
-from .journal import Journal
-from .read import by_channel, pairs, read_channels
-from .results import result_for
+from .read import by_channel, read_channels
 from .uses import Uses
-from .write import Editor, Look, single_channel_keys
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,55 +45,3 @@ def find_flips(holders: list[Holder], uses: Uses) -> dict[Holder, list[Flipped]]
             flipped = Flipped(bag, holder.prefix, name, curves, times, values, negated, tuple(frames.tolist()))
             found.setdefault(holder, []).append(flipped)
     return found
-
-
-def repair_flips(holders: list[Holder]) -> list[TargetResult]:
-    found = find_flips(holders, Uses())
-    results, repairs = [], {}
-    for holder in holders:
-        own = found.get(holder, [])
-        flips = tuple(flipped.summary() for flipped in own)
-        if linked := next((flipped.bag.action for flipped in own if not flipped.bag.is_editable), None):
-            reason = skip("linked_action", f'The action "{linked.name}" is linked from another file.')
-            results.append(result_for(holder, "skipped", skip=reason, flips=flips))
-        else:
-            results.append(result_for(holder, "repaired" if own else "unchanged", flips=flips))
-            repairs.update({(flipped.bag, flipped.prefix, flipped.property): flipped for flipped in own})
-    with Journal() as journal:
-        for flipped in repairs.values():
-            _repair(journal, flipped)
-    return results
-
-
-def _repair(journal: Journal, flipped: Flipped) -> None:
-    action = flipped.bag.action
-    editor = Editor(journal, action, flipped.bag.slot)
-    group = next(iter(flipped.curves.values())).group
-    muted = by_channel(flipped.bag.curves(flipped.prefix, flipped.property), 4)
-    for channel, values in enumerate(flipped.values):
-        if channel in flipped.curves:
-            journal.finish_with(action, partial(_negate, flipped.curves[channel], flipped, values))
-        elif values.any():  # A channel without keys has to change sign along with the others.
-            if channel in muted:
-                editor.remove(muted[channel], free_path=True)
-            keys = single_channel_keys(flipped.times, values)
-            editor.add(flipped.prefix + flipped.property, keys, Look(group and group.name), channel)
-
-
-def _negate(curve: FCurve, flipped: Flipped, values: Array) -> None:
-    sampled = pairs(curve.sampled_points, "co")
-    if len(sampled):
-        curve.convert_to_keyframes(int(sampled[0, 0]), int(sampled[-1, 0]) + 1)
-    keys = curve.keyframe_points
-    signs = np.where(flipped.negated, -1, 1).astype(np.float32)
-    lacking = ~np.isin(flipped.times, pairs(keys, "co")[:, 0])
-    if values.any():
-        # Keys on the other channels mark poses too, which the new neighbours would move.
-        for time, value in zip(flipped.times[lacking], (values * signs)[lacking], strict=True):
-            keys.insert(time, value, options={"FAST"})
-    own = signs.take(np.searchsorted(flipped.times, pairs(keys, "co")[:, 0]), mode="clip")
-    for name in ("co", "handle_left", "handle_right"):
-        points = pairs(keys, name)
-        points[:, 1] *= own
-        keys.foreach_set(name, points.ravel())
-    keys.handles_recalc()

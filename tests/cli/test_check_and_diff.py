@@ -27,7 +27,9 @@ def test_check_lists_each_kind_and_passes_after_the_fixes(tmp_path):
     assert rotquat("check", path, "--mode", "xyz").returncode == 1
 
 
-@pytest.mark.parametrize("scene", ["action_library", "shared_action_two_orders", "one_axis_stepped", "cycle_with_offset"])
+@pytest.mark.parametrize(
+    "scene", ["action_library", "shared_action_two_orders", "one_axis_stepped", "cycle_with_offset"]
+)
 def test_diff_passes_a_conversion(tmp_path, scene):
     before = save(tmp_path / "before.blend", scene)
     api.convert(api.everything())

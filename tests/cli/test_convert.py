@@ -63,7 +63,11 @@ def test_a_crash_and_a_hang_stop_only_their_own_files(tmp_path):
     save(tmp_path / "in/c.blend", "two_turns")
     result = rotquat("convert", "in", "-o", "out", "-j", 2, "--allow-scripts", "--timeout", 8, "--report", "r.json")
     assert result.returncode == 1
-    assert [e["error"] and e["error"]["code"] for e in entries(tmp_path / "r.json").values()] == ["crashed", "timeout", None]
+    assert [e["error"] and e["error"]["code"] for e in entries(tmp_path / "r.json").values()] == [
+        "crashed",
+        "timeout",
+        None,
+    ]
     assert tree(tmp_path / "out") == ["c.blend"]
 
 
@@ -103,6 +107,7 @@ def shot_and_library(folder):
         linked.objects = ["Rig"]
     bpy.context.scene.collection.objects.link(linked.objects[0])
     obj = linked.objects[0].override_hierarchy_create(bpy.context.scene, bpy.context.view_layer, do_fully_editable=True)
+    bpy.context.scene.collection.objects.unlink(linked.objects[0])
     bpy.context.view_layer.update()
     scenes.key(obj.pose.bones[0])
     return obj
@@ -112,7 +117,9 @@ def shot_and_library(folder):
 def test_in_place_never_pulls_a_rig_from_under_its_shot(tmp_path, driven):
     obj = shot_and_library(tmp_path)
     if driven:
-        scenes.driver(scenes.empty(), "location", 0, obj, "SINGLE_PROP", data_path='pose.bones["upper"].rotation_euler[0]')
+        scenes.driver(
+            scenes.empty(), "location", 0, obj, "SINGLE_PROP", data_path='pose.bones["upper"].rotation_euler[0]'
+        )
     judge.load(save(tmp_path / "b_shot.blend"))
     before = judge.snapshot()
     result = rotquat("convert", tmp_path, "--in-place")
@@ -128,7 +135,7 @@ def test_paths_unused_actions_and_missing_libraries_survive(tmp_path):
     path = save(tmp_path / "show/shots/shot.blend")
     with bpy.data.libraries.load(str(gone), link=True, relative=True) as (_, linked):
         linked.materials = ["Paint"]
-    linked.materials[0].use_extra_user = True
+    linked.materials[0].use_fake_user = True
     image = bpy.data.images.new("Texture", 1, 1)
     image.source, image.filepath, image.use_fake_user = "FILE", "//../texture.png", True
     bpy.data.actions.new("Unused").use_extra_user = True
@@ -156,7 +163,13 @@ def test_a_failed_write_leaves_no_half_file(tmp_path, where):
         signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
         resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
 
-    result = rotquat("convert", "a.blend", *where, preexec_fn=allow_only_small_files, env={**ENVIRONMENT, "PYTHONDONTWRITEBYTECODE": "1"})
+    result = rotquat(
+        "convert",
+        "a.blend",
+        *where,
+        preexec_fn=allow_only_small_files,
+        env={**ENVIRONMENT, "PYTHONDONTWRITEBYTECODE": "1"},
+    )
     assert (result.returncode, tree(tmp_path)) == (1, ["a.blend"])
     assert "cannot write" in result.stdout
     assert (tmp_path / "a.blend").read_bytes() == original
@@ -165,9 +178,13 @@ def test_a_failed_write_leaves_no_half_file(tmp_path, where):
 def test_ctrl_c_then_resume(tmp_path):
     save(tmp_path / "in/a.blend", "driven_rotation")
     waiting = tmp_path / "waiting"
-    save_with_script(tmp_path / "in/b.blend", f"import os, time; open({str(waiting)!r}, 'w').write(str(os.getpid())); time.sleep(99)")
+    save_with_script(
+        tmp_path / "in/b.blend", f"import os, time; open({str(waiting)!r}, 'w').write(str(os.getpid())); time.sleep(99)"
+    )
     words = ["convert", "in", "-o", "out", "--report", "r.json"]
-    process = subprocess.Popen([*ROTQUAT, *words, "--allow-scripts"], env=ENVIRONMENT, stderr=subprocess.PIPE, text=True)
+    process = subprocess.Popen(
+        [*ROTQUAT, *words, "--allow-scripts"], env=ENVIRONMENT, stderr=subprocess.PIPE, text=True
+    )
     deadline = time.monotonic() + 60
     while not (waiting.exists() and waiting.read_text()) and time.monotonic() < deadline:
         time.sleep(0.1)
@@ -190,7 +207,9 @@ def test_name_filters_and_options(tmp_path):
     scenes.rig(("arm.L",), name="Other")
     save(tmp_path / "a.blend")
     filters = "--object", "Rig", "--bone", "arm[1]", "--bone", "arm.*", "--exclude", "*.R"
-    rotquat("convert", "a.blend", "--dry-run", "--report", "r.json", "--keys", "every-frame", "--tolerance", "1", *filters)
+    rotquat(
+        "convert", "a.blend", "--dry-run", "--report", "r.json", "--keys", "every-frame", "--tolerance", "1", *filters
+    )
     report = Report.from_dict(entries(tmp_path / "r.json")["a.blend"]["report"])
     assert [row.name for row in report.targets] == ["Rig / arm[1]", "Rig / arm.L"]
     assert (report.keys_after, report.tolerance_degrees) == (48, 1)

@@ -90,7 +90,9 @@ def test_dense_keys_gain_none_and_go_the_short_way(kind):
     times = np.arange(100.0)
     keys = fit(about_z(times, (times * 7 + 180) % 360 - 180, kind)).keys
     assert np.array_equal(keys.times, times)
-    poses = form_of("QUATERNION").to_quaternions(track_values(Track("QUATERNION", keys.curves()), np.arange(0, 99, 0.1)))
+    poses = form_of("QUATERNION").to_quaternions(
+        track_values(Track("QUATERNION", keys.curves()), np.arange(0, 99, 0.1))
+    )
     assert np.degrees(angle_between(poses[:, 1:], poses[:, :-1])).max() < 1.5
 
 

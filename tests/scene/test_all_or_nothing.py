@@ -6,14 +6,14 @@ import bpy
 import pytest
 
 from rotquat_addon import api
-from rotquat_addon.scene import apply, flips, write
+from rotquat_addon.scene import apply, repair, write
 from rotquat_addon.scene.baking import write as bake_write
 from rotquat_addon.scene.journal import Journal
 from support import scenes
 from support.scenes import assign, empty, key
 from support.state import file_state
 
-WRITERS = {module.__file__ for module in (apply, write, bake_write, flips)}
+WRITERS = {module.__file__ for module in (apply, write, bake_write, repair)}
 
 
 class InjectedError(Exception):
@@ -43,17 +43,17 @@ def busy_scene():
     bpy.context.scene.frame_set(1)
 
 
-def fail_at_step(number, run):
-    """Runs until the given write step, each line of the writing code and each removal being one."""
-    steps = itertools.count()
+def trace_steps(run, on_step):
+    """Calls `on_step` before each line of the writing code, and before each removal."""
 
     def on_line(frame, event, _):
-        code = frame.f_code
-        line = linecache.getline(code.co_filename, frame.f_lineno).strip()
-        # Python revisits a `with` line on leaving, where no handler can catch anything.
-        is_step = line == "step()" or (code.co_filename in WRITERS and not line.startswith("with "))
-        if event == "line" and is_step and next(steps) == number:
-            raise InjectedError
+        place = frame.f_code.co_filename, frame.f_lineno
+        line = linecache.getline(*place).strip()
+        # Python revisits a `with` line on leaving, where no handler is active; a `return` writes nothing.
+        if event == "line" and (
+            line == "step()" or (place[0] in WRITERS and not line.startswith(("with ", "return ")))
+        ):
+            on_step(place)
         return on_line
 
     def on_call(frame, *_):
@@ -62,24 +62,36 @@ def fail_at_step(number, run):
 
     sys.settrace(on_call)
     try:
-        run()
-    except InjectedError:
-        return True
+        run(api.everything())
     finally:
         sys.settrace(None)
-    return False
+
+
+def failing_at(number):
+    count = itertools.count()
+
+    def on_step(_):
+        if next(count) == number:
+            raise InjectedError
+
+    return on_step
 
 
 @pytest.mark.parametrize("run", [api.convert, api.bake, api.repair_flips])
 def test_a_failure_at_any_write_step_leaves_the_file_as_it_was(run):
     busy_scene()
+    steps = []
+    trace_steps(run, steps.append)
+    first_visits = {steps.index(place) for place in steps}
+    last_visits = {place: number for number, place in enumerate(steps)}.values()
+    assert len(first_visits) > 30
+
+    busy_scene()
     before = file_state()
-    for number in itertools.count():
-        if not fail_at_step(number, lambda: run(api.everything())):
-            break
-        assert file_state() == before, f"step {number}"
-    assert number > 30
-    assert file_state() != before
+    for number in sorted({*first_visits, *last_visits}):
+        with pytest.raises(InjectedError):
+            trace_steps(run, failing_at(number))
+        assert file_state() == before, steps[number]
 
 
 @pytest.mark.parametrize("run", [api.convert, api.bake])

@@ -107,7 +107,9 @@ def test_ik_takes_its_whole_chain(switch):
     assert ik.mute
 
 
-@pytest.mark.parametrize("settings", [{"action_blend_type": "ADD"}, {"action_influence": 0.4}, {"action_extrapolation": "NOTHING"}])
+@pytest.mark.parametrize(
+    "settings", [{"action_blend_type": "ADD"}, {"action_influence": 0.4}, {"action_extrapolation": "NOTHING"}]
+)
 def test_a_blending_active_action_keeps_moving_other_channels(settings):
     obj = moving_target()
     push_down(obj)

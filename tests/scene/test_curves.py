@@ -120,7 +120,11 @@ def test_muted_curves_convert_and_stay_muted(by_group):
     obj = empty()
     curves, times = key(obj), np.arange(1, 48, 0.3)
     before = motion.played(obj, times)
-    holder = curves[0].id_data if not hasattr(curves[0].id_data, "slots") else curves[0].id_data.layers[0].strips[0].channelbags[0]
+    holder = (
+        curves[0].id_data
+        if not hasattr(curves[0].id_data, "slots")
+        else curves[0].id_data.layers[0].strips[0].channelbags[0]
+    )
     group = holder.groups.new("Mine")
     for curve in curves:
         curve.group = group

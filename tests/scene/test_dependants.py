@@ -60,7 +60,11 @@ def material_node():
 
 
 def node_group():
-    return bpy.data.node_groups.new("Nodes", "GeometryNodeTree").nodes.new("ShaderNodeValue").outputs[0], "default_value", -1
+    return (
+        bpy.data.node_groups.new("Nodes", "GeometryNodeTree").nodes.new("ShaderNodeValue").outputs[0],
+        "default_value",
+        -1,
+    )
 
 
 def light():
@@ -99,7 +103,10 @@ def test_every_spelling_of_a_read(start, path):
 
 @pytest.mark.parametrize(
     ("expression", "name"),
-    [("self.rotation_euler.x", "Rig / upper"), ("bpy.data.objects['Rig'].pose.bones['lower'].rotation_euler[0]", "Rig / lower")],
+    [
+        ("self.rotation_euler.x", "Rig / upper"),
+        ("bpy.data.objects['Rig'].pose.bones['lower'].rotation_euler[0]", "Rig / lower"),
+    ],
 )
 def test_python_expressions_that_read_a_rotation(expression, name):
     made = rig().pose.bones["upper"].driver_add("location", 0).driver

@@ -66,7 +66,11 @@ def test_preview_lists_skips_first_and_offers_the_bake():
     before = file_state()
     bpy.ops.rotquat.analyze(scope="SCENE")
     assert file_state() == before
-    assert [(row.name, row.icon) for row in results().rows] == [("Gear", "CANCEL"), ("Arm", "CHECKMARK"), ("Lever", "CHECKMARK")]
+    assert [(row.name, row.icon) for row in results().rows] == [
+        ("Gear", "CANCEL"),
+        ("Arm", "CHECKMARK"),
+        ("Lever", "CHECKMARK"),
+    ]
     row = results().rows[0]
     assert (row.bake_helps, "driver" in row.reason, "Bake" in row.remedy) == (True, True, True)
     bpy.ops.rotquat.bake(names=row.target, frame_range="CUSTOM", frame_start=3, frame_end=9)
@@ -113,8 +117,16 @@ def test_the_panel_counts_what_is_in_scope():
 
 def test_stored_settings_keep_their_numbers(tmp_path):
     settings = bpy.context.scene.rotquat
-    numbers = {name: [item.value for item in settings.bl_rna.properties[name].enum_items] for name in ("scope", "mode", "placement", "frame_range")}
-    assert numbers == {"scope": [0, 1, 2], "mode": [0, 8, 1, 2, 3, 4, 5, 6, 7], "placement": [0, 1, 2], "frame_range": [0, 1, 2]}
+    numbers = {
+        name: [item.value for item in settings.bl_rna.properties[name].enum_items]
+        for name in ("scope", "mode", "placement", "frame_range")
+    }
+    assert numbers == {
+        "scope": [0, 1, 2],
+        "mode": [0, 8, 1, 2, 3, 4, 5, 6, 7],
+        "placement": [0, 1, 2],
+        "frame_range": [0, 1, 2],
+    }
     settings.mode = "BEST_EULER"
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "a.blend"))
     judge.load(tmp_path / "a.blend")

@@ -8,7 +8,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.curves import Track
 from ...core.fitting import MIN_TOLERANCE, Fit, Refusal, fit_tracks
-from ...core.samples import linear_keys, sampled_track, split_transforms, splice
+from ...core.samples import linear_keys, sampled_track, splice, split_transforms
 from ...options import Options
 from ..drivers import Drivers
 from ..holder import MODE_PROPERTY, Holder

@@ -102,7 +102,9 @@ def fit_jobs(jobs: list[Job], options: Options, progress: Progress, tighter: flo
 
     for (mode, share), clips in alike.items():
         tracks = [clip.track for clip in clips if clip.track]
-        results = fit_tracks(tracks, mode, max(options.radians * share / tighter, MIN_TOLERANCE / 2), options.keys, advance)
+        results = fit_tracks(
+            tracks, mode, max(options.radians * share / tighter, MIN_TOLERANCE / 2), options.keys, advance
+        )
         for clip, result in zip(clips, results, strict=True):
             if isinstance(result, Refusal):
                 refusals[clip] = result

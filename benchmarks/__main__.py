@@ -1,0 +1,41 @@
+"""Measures RotQuat beside its rivals, on generated data and on any files given."""
+
+import argparse
+import os
+import platform
+from importlib.metadata import version
+from pathlib import Path
+
+from . import batch, comparison, kernel
+
+PARTS = ("kernel", "converters", "keys", "scaling", "jobs")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("files", nargs="*", type=Path, help=".bvh and .blend files to measure too")
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--repeats", type=int, default=3, help="the fastest counts; default: 3")
+    parser.add_argument("--skip", nargs="+", default=[], metavar="CONVERTER", help="such as rigify, which is slow")
+    parser.add_argument("--small", action="store_true", help="tiny data, to see that it runs")
+    arguments = parser.parse_args()
+    if missing := [str(path) for path in arguments.files if not path.is_file()]:
+        parser.error(f"no such file: {', '.join(missing)}")
+    files = [str(path.resolve()) for path in arguments.files]
+    repeats, small = max(arguments.repeats, 1), arguments.small
+
+    versions = ", ".join(f"{name} {version(name)}" for name in ("bpy", "numpy", "scipy"))
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, {versions}")
+    parts = {
+        "kernel": lambda: kernel.report(10_000 if small else 1_000_000, 5 * repeats),
+        "converters": lambda: comparison.converters(files, repeats, arguments.skip, small),
+        "keys": lambda: comparison.key_counts([file for file in files if file.lower().endswith(".blend")]),
+        "scaling": lambda: comparison.scaling(repeats, small),
+        "jobs": lambda: batch.report(2 if small else 20, repeats, small),
+    }
+    for name in arguments.only:
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,51 @@
+"""The converters. Each takes a rig in Pose Mode with its Euler bones selected, and its actions."""
+
+import dataclasses
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import bpy
+from bpy_extras import anim_utils
+
+from rotquat_addon import api
+from rotquat_addon.scene import compat
+
+Actions = list[tuple[Any, compat.Slot]]
+
+
+def rotquat(rig: Any, bones: list[Any], actions: Actions) -> Actions:
+    api.convert(bones)
+    return actions
+
+
+def bake(rig: Any, bones: list[Any], actions: Actions) -> Actions:
+    """Rotation only, without visual keying or cleaning: the least that Blender's bake can do."""
+    wanted = {"only_selected", "do_pose", "do_rotation"}
+    options = anim_utils.BakeOptions(**{f.name: f.name in wanted for f in dataclasses.fields(anim_utils.BakeOptions)})  # type: ignore[arg-type]
+    baked = []
+    for action, slot in actions:
+        compat.assign(rig.animation_data, action, slot)
+        start, end = map(int, action.frame_range)
+        anim_utils.bake_action(rig, action=None, frames=range(start, end + 1), bake_options=options)
+        baked.append(compat.active_action(rig.animation_data))
+    return baked
+
+
+def rigify(rig: Any, bones: list[Any], actions: Actions) -> Actions:
+    operator: Any = bpy.ops.pose
+    operator.convert_rotation(target_rotation_mode="QUATERNION", affected_bones="SELECT", affected_actions="ALL")
+    return actions
+
+
+def native(rig: Any, bones: list[Any], actions: Actions, baked: bool) -> Actions:
+    operators: Any = bpy.ops.anim
+    operators.rotation_mode_convert(mode="QUATERNION", bake=baked)
+    return actions
+
+
+def available() -> dict[str, Callable[[Any, list[Any], Actions], Actions]]:
+    found: dict[str, Any] = {"RotQuat": rotquat, "Bake": bake, "Rigify": rigify}
+    if "rotation_mode_convert" in dir(bpy.ops.anim):
+        found |= {"Native": partial(native, baked=False), "Native baked": partial(native, baked=True)}
+    return found

@@ -1,0 +1,69 @@
+"""The data that converters are measured on. A name is a file, or `kind:bones:actions:keys`."""
+
+from typing import Any
+
+import bpy
+import numpy as np
+
+from rotquat_addon.scene import compat
+from rotquat_addon.scene.uses import Uses
+
+KEY_SPACING = 5
+REACH = 0.6  # Radians; each hand-made key is anywhere within this on every axis.
+
+
+def load(name: str) -> Any:
+    """Opens or builds the data; returns its main armature, if it has one."""
+    bpy.ops.wm.read_factory_settings(use_empty=True)
+    if name.lower().endswith(".blend"):
+        bpy.ops.wm.open_mainfile(filepath=name, use_scripts=False)
+    elif name.lower().endswith(".bvh"):
+        bpy.ops.import_anim.bvh(filepath=name, rotate_mode="NATIVE")  # type: ignore[attr-defined]
+    else:
+        kind, *sizes = name.split(":")
+        return generate(kind == "mocap", *map(int, sizes))
+    rigs: list[Any] = [obj for obj in bpy.data.objects if obj.pose and obj.animation_data and obj.visible_get()]
+    return max(rigs, key=lambda rig: sum(bone.rotation_mode != "QUATERNION" for bone in rig.pose.bones), default=None)
+
+
+def actions_of(rig: Any) -> list[tuple[Any, compat.Slot]]:
+    bags = dict.fromkeys(use.bag for use in Uses().by_object.get(rig, ()))
+    return [(bag.action, bag.slot) for bag in bags if bag.index]
+
+
+def generate(dense: bool, bones: int, actions: int, keys: int) -> Any:
+    rng = np.random.default_rng(0)
+    rig = _skeleton(bones)
+    for number in range(actions):
+        action = bpy.data.actions.new(f"Take {number}")
+        action.use_fake_user = True
+        slot = compat.only_slot(action, None, rig.name)
+        channels = compat.channels_of(action, slot, create=True)
+        for bone in rig.pose.bones:
+            for axis in range(3):
+                curve: Any = compat.new_fcurve(channels, bone.path_from_id("rotation_euler"), axis, bone.name)
+                values = np.cumsum(rng.normal(0, 0.01, keys)) if dense else rng.uniform(-REACH, REACH, keys)
+                frames = 1 + np.arange(keys) * (1 if dense else KEY_SPACING)
+                curve.keyframe_points.add(keys)
+                curve.keyframe_points.foreach_set("co", np.column_stack([frames, values]).ravel())
+                curve.keyframe_points.foreach_set("interpolation", np.full(keys, 1 if dense else 2, np.uint8))
+                curve.update()
+        compat.assign(rig.animation_data_create(), action, slot)
+    return rig
+
+
+def _skeleton(bones: int) -> Any:
+    context: Any = bpy.context
+    rig: Any = bpy.data.objects.new("Rig", bpy.data.armatures.new("Rig"))
+    context.scene.collection.objects.link(rig)
+    context.view_layer.objects.active = rig
+    bpy.ops.object.mode_set(mode="EDIT")
+    parent = None
+    for number in range(bones):
+        bone = rig.data.edit_bones.new(f"bone {number}")
+        bone.head, bone.tail = (number // 5, 0, number % 5), (number // 5, 0, number % 5 + 1)
+        bone.parent, parent = parent if number % 5 else None, bone
+    bpy.ops.object.mode_set(mode="OBJECT")
+    for bone in rig.pose.bones:
+        bone.rotation_mode = "XYZ"
+    return rig
