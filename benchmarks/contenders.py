@@ -27,7 +27,8 @@ def bake(rig: Any, bones: list[Any], actions: Actions) -> Actions:
     for action, slot in actions:
         compat.assign(rig.animation_data, action, slot)
         start, end = map(int, action.frame_range)
-        anim_utils.bake_action(rig, action=None, frames=range(start, end + 1), bake_options=options)
+        frames: Any = range(start, end + 1)
+        anim_utils.bake_action(rig, action=None, frames=frames, bake_options=options)
         baked.append(compat.active_action(rig.animation_data))
     return baked
 

@@ -2,38 +2,35 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from rotquat_addon.core import angular_error, matrix_to_quaternion
 from rotquat_addon.core.arrays import Array
-from rotquat_addon.core.day import BLOCK, branch_signs, quaternions_of_branch
+from rotquat_addon.core.day import Day, convert_in_blocks
 
 from .tables import print_table
 
-Chooser = Callable[[Array], tuple[Array, Array, Array]]
 
+class TraceFirst(Day):
+    """The older choice, before the same arithmetic: w if the trace is positive, else the largest of x, y, z."""
 
-def trace_first_signs(m: Array) -> tuple[Array, Array, Array]:
-    """The older choice: w if the trace is positive, otherwise the largest of x, y and z."""
-    one = m.dtype.type(1)
-    xy, z = m[0, 0] + m[1, 1], m[2, 2]
-    trace = xy + z
-    first = np.copysign(one, np.maximum(trace, z - np.maximum(m[0, 0], m[1, 1])))
-    pair = m[0, 0] + first * m[1, 1]
-    second = np.copysign(one, np.where(first > 0, trace, pair))
-    return first, second, one + first * z + second * pair
-
-
-def with_chooser(matrices: Array, choose: Chooser) -> Array:
-    """The same blocks and the same arithmetic after either choice, without input checks."""
-    out = np.empty((len(matrices), 4), matrices.dtype)
-    for start in range(0, len(matrices), BLOCK):
-        m = matrices[start : start + BLOCK].T
-        for place, component in zip((1, 2, 3, 0), quaternions_of_branch(m, *choose(m)), strict=True):
-            out[start : start + BLOCK, place] = component
-    return out
+    def choose(self, m: Array, m_bits: Array) -> None:
+        trace, _, lead, t, _, _, pair = self.reals
+        trace_bits, both, lead_bits, t_bits, first, second, pair_bits = self.bits
+        np.add(np.add(m[0, 0], m[1, 1], trace), m[2, 2], trace)
+        np.subtract(m[2, 2], np.maximum(m[0, 0], m[1, 1], out=lead), lead)
+        np.bitwise_and(np.bitwise_and(trace_bits, lead_bits, first), self.sign_bit, first)  # x or y.
+        np.bitwise_xor(m_bits[1, 1], first, pair_bits)
+        np.add(pair, m[0, 0], pair)
+        np.bitwise_and(np.bitwise_xor(pair_bits, trace_bits, second), first, second)
+        np.bitwise_and(np.bitwise_xor(second, trace_bits, second), self.sign_bit, second)  # y or z.
+        np.bitwise_xor(first, second, both)
+        np.bitwise_xor(pair_bits, second, pair_bits)
+        np.bitwise_xor(m_bits[2, 2], first, t_bits)
+        np.add(np.add(t, pair, t), self.one, t)
 
 
 def fastest(work: dict[str, Callable[[], object]], repeats: int) -> dict[str, float]:
@@ -71,14 +68,14 @@ def report(count: int, repeats: int) -> None:
     print_table(f"{count:,} float64 matrices to quaternions", ("Method", "ms", "Times RotQuat's"), rows)
 
     single = matrices.astype(np.float32)
-    choosers: dict[str, Chooser] = {"Day": branch_signs, "Trace first": trace_first_signs}
+    kinds = {"Day": Day, "Trace first": TraceFirst}
     times = [
-        fastest({name: lambda c=choose, m=m: with_chooser(m, c) for name, choose in choosers.items()}, repeats)  # type: ignore[misc]
+        fastest({name: partial(convert_in_blocks, m, True, kind) for name, kind in kinds.items()}, repeats)
         for m in (matrices, single)
     ]
     lines = []
-    for name, choose in choosers.items():
-        errors = np.degrees(angular_error(with_chooser(single, choose), exact))
+    for name, kind in kinds.items():
+        errors = np.degrees(angular_error(convert_in_blocks(single, True, kind), exact))
         lines.append((name, *(f"{1000 * t[name]:.1f}" for t in times), f"{errors.mean():.2e}°", f"{errors.max():.2e}°"))
     heading = "Branch choice", "float64 ms", "float32 ms", "float32 mean error", "float32 worst error"
     print_table("Day's branch choice and the trace-first one", heading, lines)

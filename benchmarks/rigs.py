@@ -18,7 +18,7 @@ def load(name: str) -> Any:
     if name.lower().endswith(".blend"):
         bpy.ops.wm.open_mainfile(filepath=name, use_scripts=False)
     elif name.lower().endswith(".bvh"):
-        bpy.ops.import_anim.bvh(filepath=name, rotate_mode="NATIVE")  # type: ignore[attr-defined]
+        bpy.ops.import_anim.bvh(filepath=name, rotate_mode="NATIVE")
     else:
         kind, *sizes = name.split(":")
         return generate(kind == "mocap", *map(int, sizes))

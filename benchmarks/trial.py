@@ -114,7 +114,8 @@ def answer(what: str, data: str) -> object:
     if what == "save":
         name, _, path = data.partition("=")
         rigs.load(name)
-        return list(bpy.ops.wm.save_as_mainfile(filepath=path, compress=False))
+        bpy.ops.wm.save_as_mainfile(filepath=path, compress=False)
+        return path
     return count_keys(data) if what == "keys" else measure(what, data)
 
 

@@ -73,7 +73,10 @@ def test_a_script_that_imports_the_api_exits():
     assert "3 converted" in succeed([sys.executable, "-c", code], timeout=60)
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
+needs_git = pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")
+
+
+@pytest.mark.parametrize("source", ["wheel", pytest.param("git", marks=needs_git)])
 def test_pip_installs_the_command_and_it_asks_for_bpy(source, tmp_path):
     copy, python = tmp_path / "copy", tmp_path / "venv/bin/python"
     shutil.copytree(ROOT / "rotquat_addon", copy / "rotquat_addon", ignore=shutil.ignore_patterns("__pycache__"))

@@ -67,13 +67,13 @@ def _name(entry: dict[str, Any]) -> str:
 
 
 def print_batch(outcomes: list[Outcome], command: str, dry_run: bool, verbose: bool) -> None:
-    reports = [outcome.report and Report.from_dict(outcome.report) for outcome in outcomes]
+    reports = [Report.from_dict(outcome.report) if outcome.report else None for outcome in outcomes]
     verbose = verbose or sum(len(report.changed) for report in reports if report) <= _FEW_TARGETS
     for outcome, report in zip(outcomes, reports, strict=True):
-        _print_details(outcome, report or None, verbose)
+        _print_details(outcome, report, verbose)
     if command == "convert":
         heading = "File", "Status", "Converted", "Skipped", "Keys", "Worst error"
-        rows = [_file_row(outcome, report or None) for outcome, report in zip(outcomes, reports, strict=True)]
+        rows = [_file_row(outcome, report) for outcome, report in zip(outcomes, reports, strict=True)]
         print_table(heading, rows)
     else:
         print_table(("File", "Status", "Findings"), [(short(o.input), o.status, len(o.findings)) for o in outcomes])

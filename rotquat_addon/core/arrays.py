@@ -65,4 +65,4 @@ def group_argmax(values: Array, group: Array) -> Array:
 def time_key(track: Array, time: Array) -> Array:
     """One integer that sorts by track, then by float32 time."""
     bits = (time.astype(np.float32) + np.float32(0)).view(np.int32).astype(np.int64)
-    return (track.astype(np.int64) << 32) + np.where(bits < 0, -(bits & 0x7FFFFFFF), bits)
+    return np.asarray((track.astype(np.int64) << 32) + np.where(bits < 0, -(bits & 0x7FFFFFFF), bits))

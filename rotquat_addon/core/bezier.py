@@ -29,9 +29,9 @@ def slope_at(c: Cubic, u: Array) -> Array:
     return out
 
 
-def solve(c: Cubic, x: Array, guess: Array | None = None) -> Array:
+def solve(c: Cubic, x: Array, guess: Array | None = None, precision: float = 0) -> Array:
     """The parameter at which a rising cubic from 0 to 1 reaches `x`."""
-    precision = 3e-7 if x.dtype == np.float32 else 1e-11
+    precision = precision or (5e-7 if x.dtype == np.float32 else 1e-11)
     u = x if guess is None else guess
     for _ in range(6):
         miss = value_at(c, u)

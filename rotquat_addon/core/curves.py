@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from enum import IntEnum
 
 import numpy as np
 
@@ -17,15 +16,15 @@ def resolution(times: Array) -> Array:
     return np.maximum(np.spacing(np.abs(times).astype(np.float32)).astype(np.float64), 2.0**-12)
 
 
-class Interpolation(IntEnum):
-    """Higher values are easing types."""
+class Interpolation:
+    """Higher values are easing types. Plain numbers, since numpy is slow to compare with an enum."""
 
     CONSTANT = 0
     LINEAR = 1
     BEZIER = 2
 
 
-class KeyType(IntEnum):
+class KeyType:
     KEYFRAME = 0
     EXTREME = 1
     BREAKDOWN = 2

@@ -53,7 +53,11 @@ class CurveBank:
                 before[_Y1, index] = curve.outer_slope(0)
                 rows[_Y1, last[index]] = curve.outer_slope(-1)
 
-        self._table = np.insert(rows, first, before, axis=1)
+        self._table = np.empty((9, len(values) + len(curves)))
+        self._table[:, first + np.arange(len(curves))] = before
+        places = np.arange(len(values)) + self.owner + 1
+        for row, column in zip(self._table, rows, strict=True):
+            row[places] = column
         # Outside its keys a curve counts as stepped unless it moves.
         self.kinds = np.insert(kinds, first, Interpolation.CONSTANT)
         self.kinds[(self.kinds == Interpolation.CONSTANT) & (self._table[_Y1] != 0)] = 1

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import bpy
-from bpy.types import Action, FCurve, PoseBone
+from bpy.types import Action, PoseBone
 
 # An ActionSlot, or None before 4.4.
 Slot = Any
@@ -71,16 +71,14 @@ def only_slot(action: Action, slot: Slot, owner_name: str) -> Slot:
     return slot or action.slots.new("OBJECT", owner_name)
 
 
-def new_fcurve(channels: Any, path: str, index: int, group: str | None) -> FCurve:
-    curve: FCurve
+def new_fcurve(channels: Any, path: str, index: int, group: str | None) -> Any:
     if not SLOTTED:
-        curve = channels.fcurves.new(path, index=index, action_group=group or "")
-    elif bpy.app.version >= (5, 0, 0):
-        curve = channels.fcurves.new(path, index=index, group_name=group or "")
-    else:
-        curve = channels.fcurves.new(path, index=index)
-        if group:
-            curve.group = channels.groups.get(group) or channels.groups.new(group)
+        return channels.fcurves.new(path, index=index, action_group=group or "")
+    if bpy.app.version >= (5, 0, 0):
+        return channels.fcurves.new(path, index=index, group_name=group or "")
+    curve = channels.fcurves.new(path, index=index)
+    if group:
+        curve.group = channels.groups.get(group) or channels.groups.new(group)
     return curve
 
 

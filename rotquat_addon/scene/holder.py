@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import bpy
 from bpy.types import ID, Object, PoseBone
@@ -49,7 +49,7 @@ class Holder:
     @classmethod
     def of(cls, struct: Any) -> "Holder":
         if isinstance(struct, PoseBone):
-            return cls(struct.id_data, struct.path_from_id() + ".", struct)
+            return cls(cast(Object, struct.id_data), struct.path_from_id() + ".", struct)
         return cls(struct, "", struct)
 
     @classmethod

@@ -29,7 +29,7 @@ def read_curve(fcurve: FCurve) -> Curve:
     if not len(keys):
         return _without_keys(fcurve)
     points, kinds = pairs(keys, "co"), numbers(keys, "interpolation")
-    highest = kinds.max()
+    highest = kinds[kinds.argmax()]  # Several times faster than max() on short arrays.
     left = right = cycle = effects = None
     if highest >= Interpolation.BEZIER:
         left, right = pairs(keys, "handle_left"), pairs(keys, "handle_right")

@@ -47,7 +47,7 @@ def _repair(journal: Journal, flipped: Flipped) -> None:
             if channel in muted:
                 editor.remove(muted[channel], free_path=True)
             keys = single_channel_keys(flipped.times, values)
-            editor.add(flipped.prefix + flipped.property, keys, Look(group and group.name), channel)
+            editor.add(flipped.prefix + flipped.property, keys, Look(group.name if group else None), channel)
 
 
 def _negate(curve: FCurve, flipped: Flipped, values: Array) -> None:

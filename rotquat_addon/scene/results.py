@@ -16,7 +16,7 @@ def result_for(holder: Holder, status: Status, mode_after: str | None = None, **
 
 def find_target(object_name: str, bone_name: str | None, library: str | None) -> Any:
     """The Object or PoseBone of a row; None if it has been renamed or deleted."""
-    obj = bpy.data.objects.get((object_name, library))
+    obj: Any = bpy.data.objects.get((object_name, library))
     if obj is None or not bone_name:
         return obj
     return obj.pose.bones.get(bone_name) if obj.pose else None

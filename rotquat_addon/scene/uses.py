@@ -105,7 +105,7 @@ class Uses:
     def _timeline(self, obj: Object, action: Action) -> Frames:
         if obj not in self._frames:
             self._frames[obj] = scene_frames(obj)
-        frames = [*self._frames[obj], *(action.frame_range if action.use_frame_range else ())]
+        frames = [*self._frames[obj], *(action.frame_range[:] if action.use_frame_range else ())]
         return min(frames), max(frames)
 
     def _claim(self, bag: Bag) -> None:

@@ -12,7 +12,7 @@ from ..core.curves import Cycle, Interpolation, Keys
 from . import compat
 from .journal import Journal
 
-_FREE, _ALIGNED = np.array([0, 3], np.uint8)
+_ALIGNED = np.uint8(3)
 _PARKED = "rotquat_parked_"
 
 
@@ -44,7 +44,7 @@ class Editor:
         for index in range(len(keys.points)):
             curve = compat.new_fcurve(self.channels, path, first_index + index, look.group)
             fill(curve, keys, index)
-            curve.color_mode = colours  # type: ignore[assignment]
+            curve.color_mode = colours
             if look.mute or look.lock or look.hide:
                 curve.mute, curve.lock, curve.hide = look.mute, look.lock, look.hide
 
@@ -67,7 +67,7 @@ class Editor:
             self.channels.groups.remove(self.channels.groups[name])
 
 
-def single_channel_keys(times: Array, values: Array, kind: Interpolation = Interpolation.LINEAR) -> Keys:
+def single_channel_keys(times: Array, values: Array, kind: int = Interpolation.LINEAR) -> Keys:
     points = np.stack([times, values], axis=-1).astype(np.float32)[None]
     return Keys(points, np.full(len(times), kind, np.uint8), np.zeros(len(times), np.uint8))
 
@@ -78,17 +78,18 @@ def fill(curve: FCurve, keys: Keys, channel: int) -> None:
     points.add(count)
     points.foreach_set("co", keys.points[channel].ravel())
     points.foreach_set("interpolation", keys.interpolation)
-    if keys.key_types.any():
+    if np.count_nonzero(keys.key_types):
         points.foreach_set("type", keys.key_types)
     if keys.cycle:
         _add_cycle(curve, keys.cycle)
     if keys.left is None or keys.right is None or keys.aligned is None:
         points.handles_recalc()
         return
-    types = np.where(keys.aligned, _ALIGNED, _FREE)
-    for side, handles in (("left", keys.left), ("right", keys.right)):
-        points.foreach_set(f"handle_{side}_type", types)
-        points.foreach_set(f"handle_{side}", handles[channel].ravel())
+    types = keys.aligned * _ALIGNED  # Free is zero.
+    points.foreach_set("handle_left_type", types)
+    points.foreach_set("handle_right_type", types)
+    points.foreach_set("handle_left", keys.left[channel].ravel())
+    points.foreach_set("handle_right", keys.right[channel].ravel())
 
 
 def _add_cycle(curve: FCurve, cycle: Cycle) -> None:

@@ -1,6 +1,6 @@
 """From a result row to the thing itself."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import bpy
 from bpy.props import IntProperty
@@ -29,7 +29,8 @@ def select(context: Context, targets: list[Any]) -> bool:
         bones = {holder.struct for holder in holders}
         for bone in sorted((bone for obj in objects for bone in obj.pose.bones), key=bones.__contains__):
             selectable(bone).select = bone in bones
-        holders[0].obj.data.bones.active = holders[0].struct.bone
+        active = holders[0].struct.bone
+        active.id_data.bones.active = active
         if not holders[0].obj.library:
             bpy.ops.object.mode_set(mode="POSE")
     return True
@@ -51,7 +52,7 @@ class ROTQUAT_OT_show_result(Operator):
     bl_idname = "rotquat.show_result"
     bl_label = "Show Result"
     bl_description = "Select the row's bone or object, and jump to its worst frame"
-    bl_options: ClassVar[set[str]] = {"INTERNAL"}
+    bl_options: Any = {"INTERNAL"}
 
     index: IntProperty(min=0)
 
@@ -72,7 +73,7 @@ class ROTQUAT_OT_select_results(Operator):
     bl_idname = "rotquat.select_results"
     bl_label = "Select All Again"
     bl_description = "Select everything that these results are about. Clicking a row selects only that row"
-    bl_options: ClassVar[set[str]] = {"INTERNAL", "UNDO"}
+    bl_options: Any = {"INTERNAL", "UNDO"}
 
     def execute(self, context: Context) -> Any:
         if not select(context, named_targets(context.window_manager.rotquat.asked_for or "[]")):

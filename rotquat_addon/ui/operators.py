@@ -2,7 +2,7 @@
 
 import json
 import math
-from typing import Any, ClassVar
+from typing import Any
 
 from bpy.props import StringProperty
 from bpy.types import Context, Event, Operator
@@ -25,8 +25,9 @@ class Run(ScopeSettings):
     """What the operators share. From the interface they start with the panel's settings;
     from a script, with their defaults."""
 
-    bl_options: ClassVar[set[str]] = {"REGISTER", "UNDO"}
-    title: ClassVar[str]
+    bl_options: Any = {"REGISTER", "UNDO"}
+    title = ""
+    is_preview = False
 
     names: StringProperty(description="Result rows to work on instead of the scope", options={"HIDDEN", "SKIP_SAVE"})
 
@@ -65,9 +66,8 @@ class Run(ScopeSettings):
             return {"CANCELLED"}
         finally:
             manager.progress_end()
-        preview = "UNDO" not in self.bl_options
-        results.show(context, report, self.title, preview)
-        message = "Preview: " * preview + report.summary()
+        results.show(context, report, self.title, self.is_preview)
+        message = "Preview: " * self.is_preview + report.summary()
         if skipped := report.skipped:
             message += f". {skipped[0].name}: {skipped[0].skip.reason}"
         worrying = skipped or report.error_degrees > report.tolerance_degrees
@@ -88,27 +88,25 @@ def _degrees(radians: float) -> float:
     return float(f"{math.degrees(radians):.6g}")
 
 
-class ROTQUAT_OT_convert(Run, FitSettings, ModeSettings, Operator):
+class Conversion(Run, FitSettings, ModeSettings):
+    def run(self, targets: list[Any], progress: Progress) -> Report:
+        call = api.analyze if self.is_preview else api.convert
+        return call(targets, mode=self.mode, tolerance=_degrees(self.tolerance), keys=self.placement, progress=progress)
+
+
+class ROTQUAT_OT_convert(Conversion, Operator):
     bl_idname = "rotquat.convert"
     bl_label = "Convert Rotation Mode"
     bl_description = "Change the rotation mode in every action, keeping the motion and your keys"
     title = "Converted"
 
-    def run(self, targets: list[Any], progress: Progress) -> Report:
-        tolerance = _degrees(self.tolerance)
-        return api.convert(targets, mode=self.mode, tolerance=tolerance, keys=self.placement, progress=progress)
 
-
-class ROTQUAT_OT_analyze(Run, FitSettings, ModeSettings, Operator):
+class ROTQUAT_OT_analyze(Conversion, Operator):
     bl_idname = "rotquat.analyze"
     bl_label = "Preview Rotation Conversion"
     bl_description = "List what Convert would do, and find quaternion sign flips. Changes nothing"
-    bl_options: ClassVar[set[str]] = set()
-    title = "Preview"
-
-    def run(self, targets: list[Any], progress: Progress) -> Report:
-        tolerance = _degrees(self.tolerance)
-        return api.analyze(targets, mode=self.mode, tolerance=tolerance, keys=self.placement, progress=progress)
+    bl_options: Any = set()
+    title, is_preview = "Preview", True
 
 
 class ROTQUAT_OT_bake(Run, FitSettings, RangeSettings, Operator):

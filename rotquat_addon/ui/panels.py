@@ -1,7 +1,7 @@
 """The sidebar panels, in the Animation tab."""
 
 from collections import Counter
-from typing import Any, ClassVar
+from typing import Any
 
 from bpy.types import Context, Panel, PoseBone, UILayout, UIList
 
@@ -72,7 +72,7 @@ class ROTQUAT_PT_main(Sidebar, Panel):
 
 
 class ROTQUAT_UL_results(UIList):
-    def draw_item(
+    def draw_item(  # type: ignore[override]
         self, context: Context, layout: UILayout, data: Any, item: Any, icon: Any, active: Any, active_name: Any
     ) -> None:
         row = layout.row(align=True)
@@ -136,7 +136,7 @@ class ROTQUAT_PT_results(Sidebar, Panel):
 class ROTQUAT_PT_tools(Sidebar, Panel):
     bl_label = "Bake and Repair"
     bl_parent_id = "ROTQUAT_PT_main"
-    bl_options: ClassVar[set[str]] = {"DEFAULT_CLOSED"}
+    bl_options: Any = {"DEFAULT_CLOSED"}
 
     def draw(self, context: Context) -> None:
         layout = scoped(self.layout.column(), context)

@@ -112,7 +112,7 @@ def _mode(mode: str) -> str:
     return f"{mode} Euler" if len(mode) == 3 else mode.replace("_", " ").title()
 
 
-@bpy.app.handlers.persistent
+@bpy.app.handlers.persistent  # type: ignore[untyped-decorator]
 def clear(*_: object) -> None:
     """After an undo or a load, the rows would describe another file."""
     for manager in bpy.data.window_managers:

@@ -38,7 +38,7 @@ def worst_error(track, result, mode="QUATERNION"):
 def random_track(rng):
     def channel():
         times = np.cumsum(rng.integers(2, 20, rng.integers(1, 7))) - 20 + rng.choice([0, 0.25])
-        kind = rng.choice(list(Interpolation), p=[0.1, 0.2, 0.7])
+        kind = rng.choice([Interpolation.CONSTANT, Interpolation.LINEAR, Interpolation.BEZIER], p=[0.1, 0.2, 0.7])
         return curve(times, rng.uniform(-120, 120, len(times)), kind, rng.uniform(-8, 8, len(times)))
 
     return Track(MODES[rng.integers(1, 7)], (channel(), channel(), channel()))

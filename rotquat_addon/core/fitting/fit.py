@@ -12,7 +12,7 @@ from ..forms import form_of
 from .assemble import assemble
 from .guide import Guide
 from .knots import Knots
-from .limits import Refusal, require_finite, require_size
+from .limits import Refusal, require_finite
 from .measure import verify
 from .outline import Intervals, Outline
 from .pieces import Pieces, hermite, keep_short, straight
@@ -93,9 +93,12 @@ def _fit_batch(spans: list[Span], mode: str, tolerance: float, placement: str) -
     """A result for every track, or else refusals for those that stand in the way."""
     source = Source(spans)
     outline = Outline(source)
-    budget, refusals = _budgets(source, outline, tolerance, placement)
-    if refusals:
-        return refusals
+    budget = _budgets(source, outline, tolerance)
+    open_frames = np.diff(outline.time, append=0) * (outline.continues & ~outline.dense())
+    spacing = np.minimum(source.detail, 1 if placement == "EVERY_FRAME" else np.inf)
+    source.limit_work(np.bincount(outline.track, open_frames) / spacing)
+    if source.refusals:
+        return dict(source.refusals)
     outline.find_corners()
     if source.has_host and placement != "SOURCE":
         outline.add_host_jumps(budget)
@@ -107,15 +110,16 @@ def _fit_batch(spans: list[Span], mode: str, tolerance: float, placement: str) -
     intervals = outline.intervals()
     form = form_of(mode, slack=tolerance / 20)
     guide = Guide(source, form, outline, (intervals.linear | intervals.curved) & ~intervals.dense & ~intervals.still)
+    if source.refusals:
+        return dict(source.refusals)
     # The new angles may be the large ones, as when a long spin becomes Euler.
     noise = _FLOAT32_NOISE * _largest(guide.mark_values[form.angles], outline)
     source.forgiving &= noise < tolerance / 300
     budget = np.maximum(budget - noise, 0.1 * tolerance)
     knots = Knots(source, outline, guide, budget)
     pieces = _fill(knots, outline, intervals, placement == "FITTED")
-    if source.invalid.any():
-        cause = "a modifier or an easing gives NaN or infinite values"
-        return {int(index): Refusal("invalid_values", cause) for index in np.flatnonzero(source.invalid)}
+    if source.refusals:
+        return dict(source.refusals)
 
     kinds = np.where(intervals.stepped, 0, np.where(intervals.linear, 1, Interpolation.BEZIER))
     results: dict[int, Fit | Refusal] = {}
@@ -130,10 +134,8 @@ def _fit_batch(spans: list[Span], mode: str, tolerance: float, placement: str) -
     return results
 
 
-def _budgets(
-    source: Source, outline: Outline, tolerance: float, placement: str
-) -> tuple[Array, dict[int, Fit | Refusal]]:
-    """The error that each track's pieces may have, and refusals for tracks out of reach."""
+def _budgets(source: Source, outline: Outline, tolerance: float) -> Array:
+    """The error that each track's pieces may have. Refuses the tracks that leave too little."""
     starts = group_starts(outline.track)
     ends = np.concatenate([starts, np.flatnonzero(~outline.continues)])
     angles = np.abs(source.values(outline.track[ends], outline.time[ends])[source.form.angles])
@@ -142,20 +144,10 @@ def _budgets(
     noise = _FLOAT32_NOISE * (np.max([largest, *terms], axis=0) + 8)
     budget = _AIM * tolerance - noise - np.array([span.drift for span in source.spans])
     source.forgiving = ~source.sharp & ~source.sampled & (noise < tolerance / 300)
-    length = outline.time[~outline.continues] - outline.time[starts]
-    size = length / np.minimum(source.detail, 1 if placement == "EVERY_FRAME" else np.inf)
-
-    refusals: dict[int, Fit | Refusal] = {}
-    for index in np.flatnonzero((budget < 0.1 * tolerance) | (size > _BATCH_KEYS)).tolist():
-        try:
-            require_size(size[index])
-        except Refusal as refusal:
-            refusals[index] = refusal
-        if budget[index] < 0.1 * tolerance:
-            step = np.degrees(noise[index])
-            cause = f"the angles are so large that float32 curves only hold them to {step:.2g}°"
-            refusals[index] = Refusal("tolerance_not_met", cause)
-    return budget, refusals
+    for index in np.flatnonzero(budget < 0.1 * tolerance):
+        cause = f"the angles are so large that float32 curves only hold them to {np.degrees(noise[index]):.2g}°"
+        source.refuse(np.array([index]), Refusal("tolerance_not_met", cause))
+    return np.asarray(budget)
 
 
 def _largest(angles: Array, outline: Outline) -> Array:
@@ -193,7 +185,7 @@ def _fill(knots: Knots, outline: Outline, intervals: Intervals, may_add_keys: bo
     return Pieces.join(parts)
 
 
-def _measured(knots: Knots, at: Array, kind: Interpolation) -> Pieces:
+def _measured(knots: Knots, at: Array, kind: int) -> Pieces:
     pieces = straight(knots, at, at + 1, kind)
     if len(at):
         verify(knots, pieces)

@@ -41,7 +41,7 @@ class Guide:
         self.form, self.time, self._keys = form, time, time_key(track, time)
         self.values = form.chain(poses, track, seeds_for(source.form, form, raw[:, group_starts(track)]))
         marks = np.searchsorted(self._keys, time_key(outline.track, outline.time))
-        self.mark_values, self.mark_poses = self.values[:, marks], poses[:, marks]
+        self.mark_values, self.mark_poses = self.values.take(marks, axis=1), poses.take(marks, axis=1)
 
     def spots(self, track: Array, start: Array, end: Array) -> tuple[Array, Array]:
         """(range, time) of the places within the ranges that deserve a look of their own."""
@@ -68,7 +68,10 @@ def seeds_for(source: Form, target: Form, values: Array) -> Array:
 def _refine(source: Source, form: Form, samples: tuple[Array, ...], at: Array) -> list[tuple[Array, ...]]:
     """Halve the steps after the samples `at` until each is small; returns the new samples."""
     parts: list[tuple[Array, ...]] = []
-    low, high = ([part[..., index] for part in samples] for index in (at, np.minimum(at + 1, len(samples[0]) - 1)))
+    low, high = (
+        [part.take(index, axis=-1) for part in samples] for index in (at, np.minimum(at + 1, len(samples[0]) - 1))
+    )
+    counts = np.zeros(len(source.spans), int)
     while True:
         (track, start, raw0, pose0), (_, end, raw1, pose1) = low, high
         wide = np.abs(raw1 - raw0).sum(axis=0) > _MAX_SOURCE_STEP
@@ -80,6 +83,9 @@ def _refine(source: Source, form: Form, samples: tuple[Array, ...], at: Array) -
             here = form.nearest(pose0, seeds_for(source.form, form, raw0))
             wide |= np.abs(form.nearest(pose1, here) - here).max(axis=0) > _MAX_TARGET_STEP
         wide &= end - start >= 2 * resolution(np.maximum(np.abs(start), np.abs(end)))
+        counts += np.bincount(track[wide], minlength=len(counts))
+        source.limit_work(counts)
+        wide &= ~source.refused[track]
         if not wide.any():
             return parts
         track, time = track[wide], stored((start + end)[wide] / 2)
@@ -93,4 +99,4 @@ def _refine(source: Source, form: Form, samples: tuple[Array, ...], at: Array) -
 def _merged(parts: list[tuple[Array, ...]]) -> tuple[Array, ...]:
     joined = [np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)]
     order = np.argsort(time_key(joined[0], joined[1]), kind="stable")
-    return tuple(column[..., order] for column in joined)
+    return tuple(column.take(order, axis=-1) for column in joined)

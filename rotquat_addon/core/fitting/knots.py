@@ -32,6 +32,11 @@ class Knots:
         found = self._slopes(track, time, raw, self.guide.mark_values[:, at], reach)
         self.slopes[:, :, at], self.smooth[at] = found
 
+    def ends(self, start: Array, end: Array) -> tuple[Array, Array]:
+        """The values at `start`, and their rise up to `end`."""
+        origin = self.values.take(start, axis=1)  # Unlike indexing, this keeps the last axis contiguous.
+        return origin, self.values.take(end, axis=1) - origin
+
     def add(self, track: Array, time: Array, reach: Array) -> Array:
         """Append knots and return their indices."""
         raw = self.source.values(track, time)

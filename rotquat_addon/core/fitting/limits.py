@@ -6,6 +6,7 @@ from ..curves import Track
 
 MIN_TOLERANCE = float(np.radians(0.001))  # Blender's float32 evaluation is noisy not far below.
 MAX_KEYS = 5_000_000  # For one rotation in one action; an hour at 120 keys a second is 432,000.
+MAX_HOSTED = 500_000  # Keys or samples that the host must evaluate, which is far slower.
 
 
 class Refusal(ValueError):
@@ -16,14 +17,21 @@ class Refusal(ValueError):
         self.code = code
 
 
-def require_size(count: float) -> None:
-    if not count <= MAX_KEYS:
-        raise Refusal("too_large", f"it needs {count:,.0f} keys or samples; the limit is {MAX_KEYS:,}")
+def too_large(limit: int) -> Refusal:
+    return Refusal("too_large", f"it needs more than {limit:,} keys or samples")
+
+
+def require_size(count: float, limit: int = MAX_KEYS) -> None:
+    if not count <= limit:
+        raise too_large(limit)
 
 
 def require_finite(track: Track) -> None:
+    require_size(max(len(curve.points) for curve in track.curves))
+    parts = [part for c in track.curves for part in (c.points, c.left, c.right) if part is not None]
+    if np.isfinite(np.concatenate(parts)).all():
+        return
     for curve in track.curves:
-        require_size(len(curve.points))
         for part in (curve.points, curve.left, curve.right):
             if part is not None and not np.isfinite(part).all():
                 what = "NaN" if np.isnan(part).any() else "infinite"

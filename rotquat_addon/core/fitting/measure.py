@@ -19,7 +19,8 @@ def _nodes(count: int) -> Array:
     return np.asarray((even + np.sin(even * np.pi / 2) ** 2) / 2)[:, None]
 
 
-COARSE, _FINE, _FINEST = _nodes(8), _nodes(19), _nodes(71)
+COARSE = _nodes(8)
+_FINE = _nodes(19), _nodes(37), _nodes(71)  # For ever more uneven timing.
 _ZOOM = np.array([-0.7, -0.35, 0.35, 0.7])[:, None]
 _GRID_CHUNK = 16384
 
@@ -44,8 +45,8 @@ def precision(knots: Knots, pieces: Pieces) -> type:
 
 
 def shape_of(knots: Knots, pieces: Pieces, real: type = np.float64) -> Shape:
-    origin = knots.values[:, None, pieces.start]
-    rise = (knots.values[:, None, pieces.end] - origin) * (pieces.kind != Interpolation.CONSTANT)
+    origin, rise = (part[:, None] for part in knots.ends(pieces.start, pieces.end))
+    rise = rise * (pieces.kind != Interpolation.CONSTANT)
     width = knots.time[pieces.end] - knots.time[pieces.start]
     (lead, lead_rise), (trail, trail_rise) = pieces.lead[:, :, None], pieces.trail[:, :, None]
     if (lead == lead[0]).all() and (trail == trail[0]).all():
@@ -86,9 +87,10 @@ def verify(knots: Knots, pieces: Pieces) -> None:
     """Set the error of each piece: sampled finely, then more finely around its peak."""
     t0, t1 = knots.time[pieces.start], knots.time[pieces.end]
     shares = np.concatenate([pieces.lead[0], pieces.trail[0]]) / (t1 - t0)
-    sharp = (np.abs(shares - 0.4) > 0.25).any(axis=0) | knots.source.sharp[knots.track[pieces.start]]
-    for at, nodes in ((np.flatnonzero(sharp), _FINEST), (np.flatnonzero(~sharp), _FINE)):
-        if len(at):
+    sharpness = np.digitize(np.abs(shares - 0.42).max(axis=0), (0.26, 0.35))
+    sharpness[knots.source.sharp[knots.track[pieces.start]]] = 2
+    for level, nodes in enumerate(_FINE):
+        if len(at := np.flatnonzero(sharpness == level)):
             error, x = _peak(knots, pieces[at], nodes)
             pieces.error[at], pieces.worst[at] = error, t0[at] + x * (t1 - t0)[at]
     verify_at(knots, pieces, *knots.guide.spots(knots.track[pieces.start], t0, t1))

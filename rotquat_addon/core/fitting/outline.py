@@ -12,7 +12,9 @@ from .source import Source
 DENSE = 1.001  # Source keys this close are samples; between them the rotation goes the short way.
 
 # Where channels disagree about a key's type, the first of these wins.
-_TYPES = np.array([KeyType[name] for name in ("EXTREME", "MOVE_HOLD", "JITTER", "KEYFRAME", "BREAKDOWN", "GENERATED")])
+_TYPES = np.array(
+    [KeyType.EXTREME, KeyType.MOVE_HOLD, KeyType.JITTER, KeyType.KEYFRAME, KeyType.BREAKDOWN, KeyType.GENERATED]
+)
 _RANKS = np.argsort(_TYPES)
 _ECHO, _HOLD, _STOP = range(len(_TYPES), len(_TYPES) + 3)
 
@@ -61,7 +63,7 @@ class Outline:
 
     @property
     def continues(self) -> Array:
-        return np.diff(self.track, append=-1) == 0
+        return np.asarray(np.diff(self.track, append=-1) == 0)
 
     def dense(self) -> Array:
         anchored = (self._rank <= _ECHO) & ~self.source.sampled[self.track]
@@ -77,7 +79,7 @@ class Outline:
     def find_corners(self) -> None:
         parts = [channel.cusps for channel in self.source.bank.channels]
         firsts, lasts = self.time[group_starts(self.track)], self.time[~self.continues]
-        for index in np.flatnonzero(self.source.hosted):
+        for index in np.flatnonzero(self.source.hosted).tolist():
             for curve in self.source.spans[index].track.curves:
                 if curve.effects and curve.effects.breaks:
                     times = stored(curve.effects.breaks(firsts[index], lasts[index]))
@@ -100,6 +102,8 @@ class Outline:
 
     def add_step_guards(self, budget: Array) -> None:
         """Where some channels step and others move, end the move just before the step."""
+        if self.dense()[self.continues].all():
+            return
         intervals = self.intervals()
         at = np.flatnonzero((intervals.linear | intervals.curved) & ~intervals.dense & ~intervals.still)
         hosted = intervals.hosted[at]
@@ -148,7 +152,7 @@ class Outline:
         return (
             np.array([channel.moving[rows] for channel, rows in found]),
             np.array([channel.kinds[rows] for channel, rows in found]),
-            np.array([channel.hosted[rows] for channel, rows in found]).any(axis=0),
+            np.logical_or.reduce([channel.hosted[rows] for channel, rows in found]),
         )
 
     def _jumps(self, track: Array, time: Array, side: int, budget: Array) -> Array:

@@ -27,8 +27,10 @@ class Pieces:
     def __len__(self) -> int:
         return len(self.start)
 
-    def __getitem__(self, index: Array | slice) -> "Pieces":
-        return Pieces(*(getattr(self, field.name)[..., index] for field in fields(self)))
+    def __getitem__(self, which: Array) -> "Pieces":
+        # Plain indexing would put the last axis first in memory, and slow down all that follows.
+        index = np.flatnonzero(which) if which.dtype == bool else which
+        return Pieces(*(getattr(self, field.name).take(index, axis=-1) for field in fields(self)))
 
     def __setitem__(self, index: Array | slice, other: "Pieces") -> None:
         for field in fields(self):
@@ -39,9 +41,9 @@ class Pieces:
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts], axis=-1) for f in fields(cls)))
 
 
-def straight(knots: Knots, start: Array, end: Array, kind: Interpolation) -> Pieces:
+def straight(knots: Knots, start: Array, end: Array, kind: int) -> Pieces:
     """Linear or stepped pieces, with the handles that give the same line."""
-    rise = (knots.values[:, end] - knots.values[:, start]) * (kind == Interpolation.LINEAR)
+    rise = knots.ends(start, end)[1] * (kind == Interpolation.LINEAR)
     handle = np.array([np.broadcast_to(knots.time[end] - knots.time[start], rise.shape), rise]) / 3
     return _pieces(knots, start, end, kind, handle, handle.copy())
 
@@ -60,7 +62,7 @@ def hermite(knots: Knots, start: Array, end: Array) -> Pieces:
 def keep_short(knots: Knots, pieces: Pieces) -> None:
     """Shorten handles that reach further than the next key, so that the piece goes the short way."""
     t0, t1 = knots.time[pieces.start], knots.time[pieces.end]
-    chord = np.linalg.norm(knots.values[:, pieces.end] - knots.values[:, pieces.start], axis=0)
+    chord = np.linalg.norm(knots.ends(pieces.start, pieces.end)[1], axis=0)
     limit = chord + knots.budget[knots.track[pieces.start]]
     handles = pieces.lead, pieces.trail
     scales = [limit / np.maximum(np.linalg.norm(handle[1], axis=0), limit) for handle in handles]
@@ -83,5 +85,5 @@ def storable(t0: Array, t1: Array, lead: Array, trail: Array) -> tuple[Array, Ar
     return np.rint((t0 + lead) / step) * step - t0, t1 - np.rint((t1 - trail) / step) * step
 
 
-def _pieces(knots: Knots, start: Array, end: Array, kind: Interpolation, lead: Array, trail: Array) -> Pieces:
+def _pieces(knots: Knots, start: Array, end: Array, kind: int, lead: Array, trail: Array) -> Pieces:
     return Pieces(start, end, np.full(len(start), kind), lead, trail, np.zeros(len(start)), knots.time[start])

@@ -19,7 +19,6 @@ CHUNK = 2048  # Pieces sampled at once; their arrays stay in the processor's cac
 _HOPELESS = 60  # Times the budget; polishing seldom gains more.
 _TYPICAL_GAIN = 25  # What polishing divides an error by.
 _OPTIMISM = 0.75  # Too few pieces cost another try; too many would stay.
-_NEAR_MISS = 1.6  # Times the budget; worth polishing again.
 _RECUTS = 3
 _MAX_RECUT_PIECES = 12
 _ORDER = 4  # A cubic's error grows with this power of its length.
@@ -53,13 +52,14 @@ class Search:
         """
         cuts = np.unique(np.searchsorted(group, group[::CHUNK]))
         parts = zip(*(np.split(column, cuts[1:]) for column in (start, end, group)), strict=True)
-        return Pieces.join([self._attempt(*part, always) for part in parts])
+        return Pieces.join([self._attempt(starts, ends, groups, always) for starts, ends, groups in parts])
 
     def _attempt(self, start: Array, end: Array, group: Array, always: bool) -> Pieces:
         knots = self.knots
         pieces = hermite(knots, start, end)
         real = precision(knots, pieces)
-        shape, nodes = shape_of(knots, pieces, real), COARSE.astype(real)
+        shape = shape_of(knots, pieces, real)
+        nodes: Array = COARSE.astype(real)
         poses, x = sample(knots, pieces, bezier.value_at(shape.timing, nodes)[0])
         u = bezier.solve(shape.timing, x, nodes)
         pieces.error[:] = to_angle(squared_sines(knots.guide.form, shape.values(u), poses).max(axis=0))
@@ -72,11 +72,10 @@ class Search:
         wanting = hopeful & (pieces.error > 0.95 * budget) & ~narrow
         ends = np.array([start, end])
         free = ~knots.smooth[ends] & ~np.isin(ends, self._seams)
-        for _ in range(2):
-            for at in map(np.flatnonzero, (wanting & free.any(axis=0), wanting & ~free.any(axis=0))):
-                if len(at):
-                    pieces[at] = polish(knots, pieces[at], x[:, at], u[..., at], poses[..., at], free[:, at])
-            wanting &= (pieces.error > 0.95 * budget) & (pieces.error < _NEAR_MISS * budget)
+        for at in map(np.flatnonzero, (wanting & free.any(axis=0), wanting & ~free.any(axis=0))):
+            if len(at):
+                samples = (part.take(at, axis=-1) for part in (x, u, poses, free))
+                pieces[at] = polish(knots, pieces[at], *samples)
         if narrow.any():
             pieces[narrow] = straight(knots, start[narrow], end[narrow], Interpolation.LINEAR)
         pieces.worst[:] = np.nan
@@ -112,7 +111,7 @@ class Search:
         has_frame = np.floor(t0) + 1 < t1
         has_instant = t1 - t0 >= 2 * resolution(t1)
         sampled = self.knots.source.sampled[self.knots.track[start]]
-        return np.where(sampled, has_frame, has_instant & ~self.knots.source.invalid[self.knots.track[start]])
+        return np.where(sampled, has_frame, has_instant & ~self.knots.source.refused[self.knots.track[start]])
 
     def _recut(self, pieces: Pieces, ratio: Array, group: Array, tries: Array) -> tuple[Array, ...]:
         """New pieces for each group of old ones: their knots, groups and tries."""

@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Array, ragged, stored
 from ..evaluate import TrackBank
 from ..forms import form_of
+from .limits import MAX_HOSTED, MAX_KEYS, Refusal, too_large
 from .span import Span
 
 
@@ -22,12 +23,24 @@ class Source:
         self.sampled = np.array([track.sampled for track in tracks])
         self.detail = np.array([detail_of(span) for span in spans])
         self.forgiving = np.zeros(len(spans), bool)  # May be sampled in float32, a segment at a time.
-        self.invalid = np.zeros(len(spans), bool)  # A host gave NaN or infinity.
+        self.refusals: dict[int, Refusal] = {}
+        self.refused = np.zeros(len(spans), bool)
+
+    def refuse(self, tracks: Array, refusal: Refusal) -> None:
+        """No more work goes into these tracks."""
+        self.refused[tracks] = True
+        self.refusals = {**dict.fromkeys(np.unique(tracks).tolist(), refusal), **self.refusals}
+
+    def limit_work(self, counts: Array) -> None:
+        """Refuse the tracks whose count of keys or samples is past their limit."""
+        self.refuse(np.flatnonzero(self.hosted & (counts > MAX_HOSTED)), too_large(MAX_HOSTED))
+        self.refuse(np.flatnonzero(counts > MAX_KEYS), too_large(MAX_KEYS))
 
     def values(self, track: Array, times: Array, left: bool = False) -> Array:
         values = self.bank.values(track, times, left)
         if self.has_host and not np.isfinite(values).all():
-            self.invalid[track[np.nonzero(~np.isfinite(values))[-1]]] = True
+            cause = "a modifier or an easing gives NaN or infinite values"
+            self.refuse(track[np.nonzero(~np.isfinite(values))[-1]], Refusal("invalid_values", cause))
             values = np.nan_to_num(values, posinf=0, neginf=0)
         return values
 

@@ -9,7 +9,7 @@ from ..curves import Curve, Cycle, Interpolation, Track
 from ..evaluate import track_values
 from ..forms import TURN, form_of
 from ..quaternions import angle_between
-from .limits import require_size
+from .limits import MAX_HOSTED, require_size
 
 BEFORE, AFTER = 0, -1
 _MAX_REPEATS = 720  # Enough for any offset of whole or half degrees to come round.
@@ -224,7 +224,7 @@ def _echoes(track: Track, start: float, end: float) -> Array:
             if mode == "REPEAT_OFFSET" and _is_steady(curve):
                 found.append(np.array([first + length * (1 + count if side else -count)]))
                 continue
-            require_size(repeats * len(curve.points))
+            require_size(repeats * len(curve.points), MAX_HOSTED)
             number = np.arange(1, repeats + 1)[:, None]
             phase = curve.points[:, 0].astype(np.float64) - first
             phases = np.where((mode == "MIRROR") & (number % 2 == 1), length - phase, phase)

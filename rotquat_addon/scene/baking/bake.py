@@ -9,7 +9,7 @@ import bpy
 from bpy.types import Action, Object
 
 from ...options import Options, Progress, stage
-from ...report import TargetResult
+from ...report import ActionResult, TargetResult
 from .. import compat
 from ..holder import Holder, holders_in, rotation_property
 from ..journal import Journal
@@ -89,7 +89,7 @@ def _pose_on_screen(journal: Journal, objects: list[Object], takes: list[Take]) 
 
 def _result(take: Take, actions: dict[Object, Action | None], dense: bool) -> TargetResult:
     job, action = take.job, actions[take.job.holder.obj]
-    rows = []
+    rows: list[ActionResult] = []
     for name, fit in take.fits.items():
         assert action
         slot = compat.slot_name(compat.slot_of(job.holder.obj.animation_data))

@@ -112,11 +112,11 @@ def _own_tracks(job: BakeJob) -> dict[str | None, list[tuple[Use, Track]]]:
     """The curves that play now, by property."""
     reading = replace(job, uses=[use for use in job.uses if use.heard], clips=[])
     ClipReader().read(reading, job.mode)
-    found = defaultdict(list)
+    found: dict[str | None, list[tuple[Use, Track]]] = defaultdict(list)
     for use, clip in reading.clips:
         if clip.track and not clip.muted and clip.old != MODE_PROPERTY:
             found[clip.old].append((use, clip.track))
-    return dict(found)
+    return found
 
 
 def _keep_outside(take: Take, name: str, track: Track, frames: Frames, tolerance: float) -> None:

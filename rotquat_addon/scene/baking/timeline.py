@@ -102,7 +102,7 @@ def _reveal(journal: Journal, obj: Object) -> None:
 def _read(job: BakeJob, graph: Depsgraph) -> tuple[Any, ...]:
     holder: Holder = job.holder
     obj = holder.obj.evaluated_get(graph)
-    struct = obj.pose.bones[holder.struct.name] if holder.prefix else obj
+    struct: Any = obj.pose.bones[holder.struct.name] if holder.prefix else obj
     mode = struct.rotation_mode
     identity = form_of(mode).identity
     rotation, delta, *_ = [getattr(struct, name)[:] if name else identity for name in (*holder.properties(mode), None)]

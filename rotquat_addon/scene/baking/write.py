@@ -94,7 +94,7 @@ def _new_action(journal: Journal, obj: Object, frames: Frames) -> tuple[Action, 
 def _push_down(journal: Journal, obj: Object, frames: Frames) -> None:
     """The bake must replace, so an action that blends becomes a strip that blends alike."""
     data = obj.animation_data
-    action, (start, end) = data.action, data.action.frame_range
+    action, (start, end) = data.action, data.action.frame_range[:]
     # Unlike a strip, the active action plays its loops and extrapolation beyond its keys.
     shown = (*scene_frames(obj), *frames.times[[0, -1]].tolist())
     if data.action_extrapolation == "HOLD":
@@ -103,7 +103,7 @@ def _push_down(journal: Journal, obj: Object, frames: Frames) -> None:
         end = max(end, *shown)
     tracks, count = data.nla_tracks, len(data.nla_tracks)
     journal.remember(tracks, "active")
-    journal.on_undo(lambda: [tracks.remove(added) for added in tracks[count:]])
+    journal.on_undo(lambda: list(map(tracks.remove, tracks[count:])))
     track = tracks.new(prev=tracks[-1])
     track.name = action.name
     strip = track.strips.new(action.name, int(start), action)

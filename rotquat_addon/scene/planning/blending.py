@@ -141,4 +141,4 @@ def _errors(job: Job, *sides: Any) -> np.ndarray:
         if any(found != mode for found, _ in side):
             return np.array([np.pi * (found != mode) for found, _ in side])
         poses.append(form_of(mode).to_quaternions(np.array([values for _, values in side]).T))
-    return np.nan_to_num(angle_between(*poses).sum(axis=0), nan=np.pi)
+    return np.asarray(np.nan_to_num(angle_between(*poses).sum(axis=0), nan=np.pi))

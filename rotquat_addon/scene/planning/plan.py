@@ -44,7 +44,7 @@ def plan_conversion(holders: list[Holder], options: Options, progress: Progress)
 def _read_jobs(holders: list[Holder], uses: Uses, options: Options, progress: Progress) -> list[Job]:
     dependants, reader = Dependants(), ClipReader()
     mode_clips: dict[tuple[object, ...], Clip] = {}
-    jobs = []
+    jobs: list[Job] = []
     for holder in holders:
         progress(len(jobs) / len(holders))
         job = Job(holder, holder.mode, options.mode, uses.of(holder))

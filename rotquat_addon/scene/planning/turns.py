@@ -57,7 +57,7 @@ def _differs_in_scene(job: Job, links: list[Link]) -> Link | None:
         for time in sample_frames(start, end, whole=True).tolist():
             graph = stage.at(time)
             for probe, link in zip(probes, links, strict=True):
-                automatic, fixed, _ = probe.evaluated_get(graph).location
+                automatic, fixed, _ = probe.evaluated_get(graph).location[:]
                 if abs(automatic - fixed) > 1e-4:
                     return link
     return None
