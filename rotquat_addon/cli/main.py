@@ -55,8 +55,9 @@ def _run(arguments: Namespace) -> int:
     if arguments.report:
         check_report_path(arguments.report)
     outcomes = {task.input: Outcome(task.input, "not_run") for task in tasks}
+    options = {name: value for name, value in asdict(template).items() if name not in ("command", "input", "output")}
     if settings.get("resume"):
-        outcomes.update(_finished(tasks, arguments.report))
+        outcomes.update(_finished(tasks, read_outcomes(arguments.report, options) if arguments.report else {}))
     todo = [task for task in tasks if outcomes[task.input].status == "not_run"]
 
     status = 0
@@ -73,9 +74,6 @@ def _run(arguments: Namespace) -> int:
     done = list(outcomes.values())
     status = status or int(not all(outcome.is_good for outcome in done))
     if arguments.report:
-        options = {
-            name: value for name, value in asdict(template).items() if name not in ("command", "input", "output")
-        }
         try:
             write_report(arguments.report, arguments.command, {**options, "dry_run": dry_run}, done)
         except OSError as error:
@@ -105,9 +103,8 @@ def _tasks(arguments: Namespace, template: Task) -> list[Task]:
     return [replace(template, input=str(path), output=str(outputs[path]) if writes else None) for path in inputs]
 
 
-def _finished(tasks: list[Task], report: Path | None) -> dict[str, Outcome]:
+def _finished(tasks: list[Task], earlier: dict[str, Outcome]) -> dict[str, Outcome]:
     """Files that need no more work, with what the earlier report said of them."""
-    earlier = read_outcomes(report) if report else {}
     found = {}
     for task in tasks:
         if task.output and task.output != task.input and is_up_to_date(Path(task.input), Path(task.output)):

@@ -11,6 +11,8 @@ from ..report import FORMAT_VERSION
 from .safe_write import replacing
 from .tasks import Outcome, UsageError
 
+_DECIDING_OPTIONS = ("mode", "tolerance", "keys", "objects", "bones", "exclude")
+
 
 def check_report_path(path: Path) -> None:
     """Before the work, so that hours of it do not end without their report."""
@@ -33,14 +35,16 @@ def write_report(path: Path, command: str, options: dict[str, Any], outcomes: li
         temporary.write_text(json.dumps(data, indent=2) + "\n")
 
 
-def read_outcomes(path: Path) -> dict[str, Outcome]:
-    """An earlier run's entries by input; none if there is no report."""
+def read_outcomes(path: Path, options: dict[str, Any]) -> dict[str, Outcome]:
+    """The entries, by input, of an earlier run with the same `options`; none if there is no report."""
     if not path.exists():
         return {}
     try:
         data = json.loads(path.read_bytes())
         if data["format_version"] != FORMAT_VERSION:
             raise ValueError(f"its format is {data['format_version']!r}")
+        if other := [name for name in _DECIDING_OPTIONS if data["options"][name] != options[name]]:
+            raise UsageError(f"--resume cannot continue from {path}: that run differs in {', '.join(other)}")
         names = [field.name for field in fields(Outcome)]
         return {entry["input"]: Outcome(**{name: entry[name] for name in names}) for entry in data["files"]}
     except (OSError, ValueError, KeyError, TypeError) as error:

@@ -196,6 +196,8 @@ def test_ctrl_c_then_resume(tmp_path):
 
     written = (tmp_path / "out/a.blend").stat().st_mtime_ns
     (tmp_path / "out/.b.blend.0123abcd.rotquat-part@").write_text("from a killed run")
+    other_mode = rotquat(*words, "--resume", "--mode", "zxy")
+    assert (other_mode.returncode, "differs in mode" in other_mode.stderr) == (2, True)
     assert rotquat(*words, "--resume").returncode == 1  # The first file's skip still counts.
     assert [entry["status"] for entry in entries(tmp_path / "r.json").values()] == ["resumed", "ok"]
     assert (tmp_path / "out/a.blend").stat().st_mtime_ns == written
