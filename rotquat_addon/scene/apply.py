@@ -13,24 +13,29 @@ OBJECT_GROUP = "Object Transforms"
 
 
 def apply_plan(plan: Plan, progress: Progress) -> None:
+    with Journal() as journal:
+        # One call, since Python 3.13 can skip a `with` block's exit when a loop in it is interrupted.
+        _write(journal, plan, progress)
+
+
+def _write(journal: Journal, plan: Plan, progress: Progress) -> None:
     jobs = [job for job in plan.jobs if job.is_active]
     groups = {job.holder.prefix: job.holder.bone_name for job in jobs}
-    with Journal() as journal:
-        # Copies come first, while the originals are as the plan saw them.
-        editors = [_editor(journal, rewrite) for rewrite in plan.rewrites]
-        for done, (rewrite, (editor, counterpart)) in enumerate(zip(plan.rewrites, editors, strict=True)):
-            progress(done / len(editors))
-            for curve in rewrite.mute:
-                editor.mute(counterpart.get(curve, curve))
-            looks = [look_of(clip, groups[clip.prefix], editor.channels) for clip in rewrite.add.values()]
-            for curve, free_path in rewrite.remove.items():
-                editor.remove(counterpart.get(curve, curve), free_path)
-            for ((prefix, name), clip), look in zip(rewrite.add.items(), looks, strict=True):
-                assert clip.keys
-                editor.add(prefix + name, clip.keys, look)
-        for job in jobs:
-            switch(journal, job)
-        progress(1)
+    # Copies come first, while the originals are as the plan saw them.
+    editors = [_editor(journal, rewrite) for rewrite in plan.rewrites]
+    for done, (rewrite, (editor, counterpart)) in enumerate(zip(plan.rewrites, editors, strict=True)):
+        progress(done / len(editors))
+        for curve in rewrite.mute:
+            editor.mute(counterpart.get(curve, curve))
+        looks = [look_of(clip, groups[clip.prefix], editor.channels) for clip in rewrite.add.values()]
+        for curve, free_path in rewrite.remove.items():
+            editor.remove(counterpart.get(curve, curve), free_path)
+        for ((prefix, name), clip), look in zip(rewrite.add.items(), looks, strict=True):
+            assert clip.keys
+            editor.add(prefix + name, clip.keys, look)
+    for job in jobs:
+        switch(journal, job)
+    progress(1)
 
 
 def switch(journal: Journal, job: Job) -> None:

@@ -135,7 +135,9 @@ def test_paths_unused_actions_and_missing_libraries_survive(tmp_path):
     path = save(tmp_path / "show/shots/shot.blend")
     with bpy.data.libraries.load(str(gone), link=True, relative=True) as (_, linked):
         linked.materials = ["Paint"]
-    linked.materials[0].use_fake_user = True
+    mesh = bpy.data.meshes.new("Painted")
+    mesh.materials.append(linked.materials[0])
+    mesh.use_fake_user = True
     image = bpy.data.images.new("Texture", 1, 1)
     image.source, image.filepath, image.use_fake_user = "FILE", "//../texture.png", True
     bpy.data.actions.new("Unused").use_extra_user = True

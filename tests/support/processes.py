@@ -12,6 +12,8 @@ ROTQUAT = [sys.executable, "-m", "rotquat_addon"]
 
 def run(command, **settings):
     settings = {"env": ENVIRONMENT, "capture_output": True, "text": True, "timeout": 240, **settings}
+    if "cwd" in settings:  # As a shell would; Blender 4.5 trusts this variable over the real folder.
+        settings["env"] = {**settings["env"], "PWD": str(settings["cwd"])}
     return subprocess.run([str(word) for word in command], check=False, **settings)
 
 
