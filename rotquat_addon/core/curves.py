@@ -7,6 +7,8 @@ import numpy as np
 
 from .arrays import Array
 
+MERGE_DISTANCE = 0.01  # Frames. Blender merges closer keys when a curve is edited.
+
 
 def resolution(times: Array) -> Array:
     """The smallest step from `times` that Blender tells apart.

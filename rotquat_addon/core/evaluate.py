@@ -66,7 +66,8 @@ class CurveBank:
         self.hosted = np.insert(hosted, first, False) | np.repeat(everywhere, counts + 1)
         self.hosted_curves = np.logical_or.reduceat(self.hosted, first + np.arange(len(curves)))
         # Timing far from even packs a curve's change into a small part of a segment.
-        uneven = np.abs(self._table[_X1] - 1) + np.abs(self._table[_X2]) / 3 > 0.55
+        x1, x2, x3 = self._table[_X1 : _X3 + 1]
+        uneven = np.maximum(np.abs(x1 - 1) + np.abs(x2) / 3, np.abs(x1 + 2 * x2 + 3 * x3 - 1)) > 0.55
         self.sharp_curves = np.logical_or.reduceat(uneven, first + np.arange(len(curves)))
         # Blender adds up these terms in float32, so its rounding grows with their size.
         terms = np.abs(self._table[_Y0]) + np.abs(self._table[_Y1:]).sum(axis=0)

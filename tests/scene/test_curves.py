@@ -71,6 +71,36 @@ def test_easing(kind, easing):
     assert convert_and_measure(obj)[1] <= 0.05
 
 
+@pytest.mark.parametrize("kind", ["CIRC", "BEZIER"])
+@pytest.mark.parametrize("easing", ["EASE_IN", "EASE_OUT", "EASE_IN_OUT"])
+def test_a_vertical_tangent_gets_a_vertical_handle_not_a_crowd_of_keys(kind, easing):
+    obj = empty()
+    key(obj, interpolation=kind, easing=easing)
+    for curve in rotation_curves(obj):
+        point = curve.keyframe_points[1]
+        point.handle_left_type = point.handle_right_type = "FREE"
+        if "IN" in easing:
+            point.handle_left = np.add(point.co, (0, -0.3))
+        if "OUT" in easing:
+            point.handle_right = np.add(point.co, (0, 0.3))
+    row, error = convert_and_measure(obj, motion.promised_times(key_times(obj), 2001))
+    assert error <= 0.05
+    assert np.diff(key_times(obj)).min() > 0.1
+    assert not row.notes
+
+
+def test_merging_the_keys_of_a_tiny_jump_moves_no_more_than_the_jump():
+    obj = empty()
+    key(obj, interpolation="ELASTIC", easing="EASE_IN")
+    times = np.arange(1, 48, 0.05)
+    source = motion.played(obj, times)
+    (row,) = api.convert([obj]).targets
+    assert "may merge" in row.notes[0]
+    for curve in rotation_curves(obj):
+        curve.update()
+    assert motion.degrees_between(source, motion.played(obj, times)).max() < 0.3
+
+
 def test_a_step_on_one_axis_is_sharp_and_survives_editing():
     scenes.build("one_axis_stepped")
     obj = bpy.data.objects["Prop"]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array, group_argmax, group_starts, time_key
-from ..curves import Cycle, Interpolation, Keys, KeyType
+from ..curves import MERGE_DISTANCE, Cycle, Interpolation, Keys, KeyType
 from ..forms import TURN, Form
 from .knots import Knots
 from .pieces import Pieces
@@ -62,6 +62,10 @@ def _handles(
     out[..., at], back[..., at + 1] = pieces.lead[..., bezier], pieces.trail[..., bezier]
     leaves, arrives = np.zeros((2, count), bool)
     leaves[at] = arrives[at + 1] = True
+    # Of two keys that it merges, Blender keeps the later, so that one carries the earlier's handle too.
+    heirs = np.flatnonzero(~arrives & np.roll(arrives & (gaps <= MERGE_DISTANCE), 1))
+    heirs = np.setdiff1d(heirs, bounds[0])
+    back[..., heirs], arrives[heirs], smooth[heirs] = back[..., heirs - 1], True, False
     # A handle that shapes no piece lines up with the one that does.
     back[1] = np.where(arrives, back[1], out[1] / out[0] * back[0])
     out[1] = np.where(leaves, out[1], back[1] / back[0] * out[0])

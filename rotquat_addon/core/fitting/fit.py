@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, group_starts
-from ..curves import Interpolation, Keys, Track
+from ..curves import MERGE_DISTANCE, Interpolation, Keys, Track
 from ..forms import form_of
 from .assemble import assemble
 from .guide import Guide
@@ -37,7 +37,7 @@ class Fit:
     def crowded(self) -> float | None:
         """The first time at which keys are close enough for Blender to merge them."""
         times = self.keys.times
-        close = times[1:] - times[:-1] <= 0.01 if len(times) > self.keys_before else np.empty(0, bool)
+        close = times[1:] - times[:-1] <= MERGE_DISTANCE if len(times) > self.keys_before else np.empty(0, bool)
         return float(times[1 + close.argmax()]) if close.any() else None
 
 

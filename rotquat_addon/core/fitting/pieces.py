@@ -53,9 +53,13 @@ def hermite(knots: Knots, start: Array, end: Array) -> Pieces:
     track, t0, t1 = knots.track[start], knots.time[start], knots.time[end]
     timings = np.array([channel.timing(track, t0, t1) for channel in knots.source.bank.channels])
     shares = timings[np.argmax(timings[:, 2], axis=0), :2, np.arange(len(start))].T
-    lead_width, trail_width = storable(t0, t1, *(shares * (t1 - t0)))
-    lead = np.array(np.broadcast_arrays(lead_width, knots.slopes[1][:, start] * lead_width))
-    trail = np.array(np.broadcast_arrays(trail_width, knots.slopes[0][:, end] * trail_width))
+    upright = knots.upright_ends(start, end)
+    widths = runs = np.array(storable(t0, t1, shares * (t1 - t0), upright))
+    if upright.any():
+        # From a handle of no width, a cubic's time grows with the square of its parameter.
+        runs = np.where(upright, np.sqrt((t1 - t0 - widths[::-1]) / 3), widths)
+    lead = np.array(np.broadcast_arrays(widths[0], knots.slopes[1][:, start] * runs[0]))
+    trail = np.array(np.broadcast_arrays(widths[1], knots.slopes[0][:, end] * runs[1]))
     return _pieces(knots, start, end, Interpolation.BEZIER, lead, trail)
 
 
@@ -66,17 +70,17 @@ def keep_short(knots: Knots, pieces: Pieces) -> None:
     limit = chord + knots.budget[knots.track[pieces.start]]
     handles = pieces.lead, pieces.trail
     scales = [limit / np.maximum(np.linalg.norm(handle[1], axis=0), limit) for handle in handles]
-    widths = storable(t0, t1, pieces.lead[0] * scales[0], pieces.trail[0] * scales[1])
+    widths = storable(t0, t1, np.array([pieces.lead[0] * scales[0], pieces.trail[0] * scales[1]]))
     for handle, width in zip(handles, widths, strict=True):
         handle *= width / handle[0]
 
 
-def storable(t0: Array, t1: Array, lead: Array, trail: Array) -> tuple[Array, Array]:
-    """The nearest handle widths that Blender stores and evaluates faithfully."""
+def storable(t0: Array, t1: Array, widths: Array, upright: Array | bool = False) -> tuple[Array, Array]:
+    """The nearest handle widths (2, ...) that Blender stores and evaluates faithfully; `upright` ones get none."""
     width = t1 - t0
     step = np.spacing(np.maximum(np.abs(t0), np.abs(t1)).astype(np.float32)).astype(np.float64)
     least = np.maximum(np.minimum(MIN_HANDLE, width / 3), step)
-    lead, trail = (np.minimum(np.maximum(handle, least), width) for handle in (lead, trail))
+    lead, trail = np.where(upright, step, np.minimum(np.maximum(widths, least), width))
     # Blender's cubic solver loses its precision where the timing is almost a parabola.
     fragile = (np.abs(3 * (lead + trail) - 2 * width) < 2e-4 * width) & (np.abs(lead - trail) > 1e-3 * width)
     if fragile.any():

@@ -54,9 +54,10 @@ def polish(knots: Knots, pieces: Pieces, x: Array, u: Array, poses: Array, free:
     t0, t1 = knots.time[pieces.start], knots.time[pieces.end]
     origin, rise = (part[:, None] for part in knots.ends(pieces.start, pieces.end))
     handles = np.array([pieces.lead, pieces.trail])
-    slopes = handles[:, 1] / handles[:, 0]
+    upright = knots.upright_ends(pieces.start, pieces.end)[:, None]  # Such a handle is all lift and no slope.
+    slopes = handles[:, 1] / handles[:, 0] * ~upright
     shares = (handles[:, 0] / (t1 - t0))[:, :, None]
-    lifts, errors = np.zeros_like(shares), np.full(len(pieces), np.inf)
+    lifts, errors = (handles[:, 1] * upright)[:, :, None], np.full(len(pieces), np.inf)
     allowed = np.sin(knots.budget[knots.track[pieces.start]] / 2) ** 2
     columns = x, u, poses, origin, rise, (slopes * (t1 - t0))[:, :, None], shares, lifts, free[:, None, None]
     work = _Work(np.arange(len(pieces)), *(c.astype(np.float32, "C") for c in (*columns, np.ones_like(x), allowed)))
@@ -84,7 +85,7 @@ def polish(knots: Knots, pieces: Pieces, x: Array, u: Array, poses: Array, free:
             work, values, worst = work.keep(going), values.take(going, axis=-1), worst[going]
         _improve(knots.guide.form, work, values, worst)
 
-    widths = np.array(storable(t0, t1, *(shares[:, :, 0] * (t1 - t0))))
+    widths = np.array(storable(t0, t1, shares[:, :, 0] * (t1 - t0), upright))
     lead, trail = np.stack([widths, slopes * widths + lifts[:, :, 0]], axis=1)
     return Pieces(pieces.start, pieces.end, pieces.kind, lead, trail, to_angle(errors), pieces.worst)
 
