@@ -27,7 +27,7 @@ def main() -> None:
     versions = ", ".join(f"{name} {version(name)}" for name in ("bpy", "numpy", "scipy"))
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, {versions}")
     parts = {
-        "kernel": lambda: kernel.report(10_000 if small else 1_000_000, 5 * repeats),
+        "kernel": lambda: kernel.report(10_000 if small else 1_000_000, 20 * repeats),
         "converters": lambda: comparison.converters(files, repeats, arguments.skip, small),
         "keys": lambda: comparison.key_counts([file for file in files if file.lower().endswith(".blend")]),
         "scaling": lambda: comparison.scaling(repeats, small),

@@ -62,6 +62,8 @@ def measure(contender: str, data: str) -> dict[str, float] | None:
     if not tracks:
         return None
     _prepare(rig, bones, contender)
+    if contender.startswith("Native"):
+        _stash(rig, actions)
     keys_before = sum(len(key_times(curves)) for curves in tracks.values())
     before = {}
     for track, curves in list(tracks.items())[:MAX_MEASURED_TRACKS]:
@@ -100,6 +102,12 @@ def _prepare(rig: Any, bones: list[Any], contender: str) -> None:
         bone.bone.hide = compat.selectable(bone).hide = False
         compat.selectable(bone).select = bone in chosen
     context.view_layer.update()
+
+
+def _stash(rig: Any, actions: contenders.Actions) -> None:
+    """Blender's own conversion only finds actions that are assigned."""
+    for action, slot in actions:
+        compat.assign(rig.animation_data.nla_tracks.new().strips.new(action.name, 1, action), action, slot)
 
 
 def count_keys(data: str) -> dict[str, float]:
