@@ -48,7 +48,7 @@ def test_conventions():
     assert day_quaternion(quarter_turn_about_z.T) == pytest.approx([0, 0, half, half])
 
 
-@pytest.mark.parametrize("shape", [(), (0,), (5,), (2, 3), (8193,)])
+@pytest.mark.parametrize("shape", [(), (0,), (5,), (2, 3), (20_000,)])
 def test_keeps_leading_dimensions_and_its_input(shape):
     matrices = np.broadcast_to(np.eye(3), (*shape, 3, 3))  # Read-only.
     assert np.array_equal(matrix_to_quaternion(matrices), np.broadcast_to([1, 0, 0, 0], (*shape, 4)))
