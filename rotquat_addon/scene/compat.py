@@ -82,6 +82,11 @@ def new_fcurve(channels: Any, path: str, index: int, group: str | None) -> Any:
     return curve
 
 
+def recalculate_handles(curve: Any) -> None:
+    """`update` also merges close keys, so it only stands in on Blender 3.4, which draws the panel's tour."""
+    getattr(curve.keyframe_points, "handles_recalc", curve.update)()
+
+
 def selectable(bone: PoseBone) -> Any:
     """What carries the bone's `select` flag."""
     return bone if bpy.app.version >= (5, 0, 0) else bone.bone

@@ -8,6 +8,7 @@ from bpy.types import FCurve
 from ..core.arrays import Array
 from ..reasons import skip
 from ..report import TargetResult
+from . import compat
 from .flips import Flipped, find_flips
 from .holder import Holder
 from .journal import Journal
@@ -66,4 +67,4 @@ def _negate(curve: FCurve, flipped: Flipped, values: Array) -> None:
         points = pairs(keys, name)
         points[:, 1] *= own
         keys.foreach_set(name, points.ravel())
-    keys.handles_recalc()
+    compat.recalculate_handles(curve)

@@ -83,7 +83,7 @@ def fill(curve: FCurve, keys: Keys, channel: int) -> None:
     if keys.cycle:
         _add_cycle(curve, keys.cycle)
     if keys.left is None or keys.right is None or keys.aligned is None:
-        points.handles_recalc()
+        compat.recalculate_handles(curve)
         return
     types = keys.aligned * _ALIGNED  # Free is zero.
     points.foreach_set("handle_left_type", types)
