@@ -46,6 +46,8 @@ def switch(journal: Journal, job: Job) -> None:
 
 def look_of(clip: Clip, bone_name: str | None, channels: Any) -> Look:
     old = list(clip.live.values())
+    if not old:
+        return Look(None)
     group, own = old[0].group, channels.groups.get(bone_name) if bone_name else None
     # A group can mute its curves, and an Action constraint plays only the bone's group if it exists.
     if clip.keep_group or (group and (group.mute or not bone_name)) or (own and own.mute):

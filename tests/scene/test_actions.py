@@ -233,6 +233,25 @@ def test_an_action_constraint_starts_from_no_rotation():
     assert judge.compare(before, judge.snapshot(before))["scene"] < 0.06
 
 
+@pytest.mark.parametrize("also_plays_it", [False, True])
+@pytest.mark.parametrize("path", ["rotation", "delta_rotation"])
+@pytest.mark.parametrize(("old", "new"), [("XYZ", "QUATERNION"), ("QUATERNION", "ZXY")])
+def test_an_action_constraint_on_an_object_gains_and_loses_no_half_turn(old, new, path, also_plays_it):
+    obj = empty(mode=old)
+    path += "_quaternion" if old == "QUATERNION" else "_euler"
+    for frame, values in ((1, (0.9, 0.1, 0.2, 0.3)), (20, (0.6, 0.5, -0.2, 0.1))):
+        setattr(obj, path, values[: len(getattr(obj, path))])
+        obj.keyframe_insert(path, frame=frame)
+    data, constraint = obj.animation_data, obj.constraints.new("ACTION")
+    assign(constraint, data.action, getattr(data, "action_slot", None))
+    constraint.use_eval_time, constraint.eval_time, constraint.frame_end = True, 0.4, 20
+    if not also_plays_it:
+        data.action = None
+    (row,) = convert_judged(mode=new).changed
+    assert any("gets a key" in note for note in row.notes)
+    assert convert_judged(mode=old).changed
+
+
 def test_keys_that_repeat_the_mode_follow_it():
     obj = empty(mode="ZXY")
     key(obj)

@@ -46,6 +46,15 @@ def test_child_of_on_some_axes_cannot_be_pinned(mode, skipped):
     assert skip_codes(convert_judged()) == skipped
 
 
+@pytest.mark.parametrize(("when", "skipped"), [("ALWAYS_ACTIVE", {}), ("NX", {"Foot": "constraint_needs_order"})])
+def test_a_pivot_with_a_range_cannot_be_pinned(when, skipped):
+    foot = empty("Foot", "ZYX")
+    key(foot, {1: (-20, 50, 60), 40: (20, 50, 60)})
+    constraint = foot.constraints.new("PIVOT")
+    constraint.offset, constraint.rotation_range = (1, 2, 0), when
+    assert skip_codes(convert_judged()) == skipped
+
+
 def shape_key():
     mesh = bpy.data.meshes.new("Face")
     mesh.vertices.add(1)

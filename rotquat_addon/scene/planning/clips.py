@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 
+import numpy as np
 from bpy.types import FCurve
 
-from ...core.curves import Interpolation, Track
+from ...core.curves import Interpolation, Keys, Track
 from ...core.forms import form_of
 from ..bag import has_motion, is_muted
 from ..holder import MODE_NUMBERS, MODE_PROPERTY
@@ -24,8 +25,7 @@ class ClipReader:
             current = tuple(getattr(job.holder.struct, old))
             for use in job.uses:
                 if curves := use.bag.curves(job.holder.prefix, old):
-                    # An Action constraint starts from no rotation, not from the pose.
-                    rest = form_of(job.old_mode).identity if use.kind == "constraint" else current
+                    rest = _constraint_rest(job) if use.kind == "constraint" else current
                     self._add(job, use, old, curves, rest, wanted_mode)
 
     def _add(
@@ -49,6 +49,34 @@ class ClipReader:
             clip.track = replace(clip.track, plays=(min(frames), max(frames)))
         clip.keep_group |= use.kind == "constraint"
         job.clips.append((use, clip))
+
+
+def _constraint_rest(job: Job) -> tuple[float, ...]:
+    """An Action constraint does not start from the pose: a bone has no rotation, an object all zeros."""
+    identity = form_of(job.old_mode).identity
+    return identity if job.holder.prefix else (0.0,) * len(identity)
+
+
+def fill_constraint_gaps(job: Job, shared: dict[tuple[object, ...], Clip]) -> None:
+    """A quaternion of zeros plays as a half turn about X. So where an Action constraint plays only
+    one of an object's rotation and delta, the other needs a key to stay as it was."""
+    if job.holder.prefix or "QUATERNION" not in (job.old_mode, job.mode):
+        return
+    for use in (use for use in job.uses if use.kind == "constraint"):
+        heard = {clip.old for user, clip in job.clips if user is use and clip.track and not clip.muted}
+        gaps = [(old, new) for old, new in job.renames if old not in heard]
+        if len(gaps) != 1:  # Two half turns undo each other.
+            continue
+        (old, new), action = gaps[0], use.bag.action.name
+        if new is None:
+            job.refuse("delta_rotation", f'An Action constraint plays "{action}" with a half turn as its delta.')
+            return
+        pose = form_of(job.mode).identity if job.mode == "QUATERNION" else (np.pi, 0, 0)
+        points = np.array([[[use.frames[0], value]] for value in pose], np.float32)
+        keys = Keys(points, np.zeros(1, np.uint8), np.zeros(1, np.uint8))
+        clip = shared.setdefault((use.bag, new), Clip(use.bag, "", old or "", {}, keys=keys))
+        job.clips = [(user, other) for user, other in job.clips if user is not use or other.old != old] + [(use, clip)]
+        job.note(f'"{action}" gets a key on {new}, so that its Action constraint plays as it did.')
 
 
 def read_mode_keys(job: Job, shared: dict[tuple[object, ...], Clip]) -> None:

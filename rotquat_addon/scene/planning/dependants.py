@@ -49,8 +49,7 @@ class Dependants:
     def pin_constraints(self, job: Job) -> None:
         order = automatic_order(job.old_mode)
         changes = order != automatic_order(job.mode)
-        if changes and (name := self._split_by_axis.get(job.holder)):
-            reason = f'The Child Of constraint "{name[0]}" picks rotation axes in its Euler order.'
+        if changes and (reason := self._unpinnable.get(job.holder)):
             job.refuse("constraint_needs_order", reason)
         for constraint in job.holder.struct.constraints if changes or is_euler(job.old_mode) else ():
             for setting in _ORDER_SETTINGS.get(constraint.type, ()):
@@ -104,14 +103,17 @@ class Dependants:
         return found
 
     @cached_property
-    def _split_by_axis(self) -> dict[Holder, list[str]]:
-        """Child Of has no order setting: it takes rotations apart in its owner's and its target's."""
-        found = defaultdict(list)
+    def _unpinnable(self) -> dict[Holder, str]:
+        """Child Of and Pivot take rotations apart in their holders' orders, and have no setting for it."""
+        found = {}
         for owner, constraint in _constraints():
             if _picks_axes(constraint):
-                found[Holder.at(constraint.target, constraint.subtarget)].append(constraint.name)
-                if constraint.inverse_matrix.to_quaternion().angle > 1e-6:
-                    found[owner].append(constraint.name)
+                reason = f'The Child Of constraint "{constraint.name}" picks rotation axes in its Euler order.'
+                found[Holder.at(constraint.target, constraint.subtarget)] = reason
+                if constraint.set_inverse_pending or constraint.inverse_matrix.to_quaternion().angle > 1e-6:
+                    found[owner] = reason
+            elif constraint.type == "PIVOT" and constraint.rotation_range != "ALWAYS_ACTIVE":
+                found[owner] = f'The Pivot constraint "{constraint.name}" switches on an angle in its Euler order.'
         return found
 
 

@@ -26,7 +26,7 @@ class Clip:
     old: str
     live: dict[int, FCurve]  # By channel. If all are muted, so is the clip.
     muted: bool = False
-    track: Track | None = None  # None for keys on the rotation mode.
+    track: Track | None = None  # None for keys that are set and not fitted.
     fit: Fit | None = None
     keys: Keys | None = None
     keep_group: bool = False

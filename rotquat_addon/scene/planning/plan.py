@@ -10,10 +10,10 @@ import numpy as np
 from ...core.fitting import MIN_TOLERANCE, Refusal, fit_tracks
 from ...core.survey import best_euler_order, survey_values
 from ...options import BEST_EULER, Options, Progress, stage
-from ..holder import MODE_PROPERTY, Holder, is_editable, rotation_property
+from ..holder import Holder, is_editable, rotation_property
 from ..uses import Uses
 from .blending import blend_errors, needs_proof
-from .clips import ClipReader, read_mode_keys
+from .clips import ClipReader, fill_constraint_gaps, read_mode_keys
 from .dependants import Dependants
 from .model import Clip, Job, Rewrite
 from .poses import check_pose, plan_poses
@@ -43,7 +43,7 @@ def plan_conversion(holders: list[Holder], options: Options, progress: Progress)
 
 def _read_jobs(holders: list[Holder], uses: Uses, options: Options, progress: Progress) -> list[Job]:
     dependants, reader = Dependants(), ClipReader()
-    mode_clips: dict[tuple[object, ...], Clip] = {}
+    shared_clips: dict[tuple[object, ...], Clip] = {}
     jobs: list[Job] = []
     for holder in holders:
         progress(len(jobs) / len(holders))
@@ -54,13 +54,14 @@ def _read_jobs(holders: list[Holder], uses: Uses, options: Options, progress: Pr
         if options.mode == BEST_EULER:
             job.mode = _best_order(job)
             # Users of one action may settle on different orders, and then cannot share its clip.
-            job.clips = [(use, mode_clips.setdefault((c, job.mode), replace(c))) for use, c in job.clips]
-        read_mode_keys(job, mode_clips)
+            job.clips = [(use, shared_clips.setdefault((c, job.mode), replace(c))) for use, c in job.clips]
+        read_mode_keys(job, shared_clips)
         if not job.is_active:
             continue
         if not is_editable(holder.obj):
             job.refuse("linked_data", "It is linked from another file.")
         check_pose(job)
+        fill_constraint_gaps(job, shared_clips)
         dependants.check_setters(job)
         dependants.check_readers(job)
         dependants.pin_constraints(job)
@@ -85,7 +86,7 @@ def fit_jobs(jobs: list[Job], options: Options, progress: Progress, tighter: flo
     wanted: dict[Clip, tuple[str, float]] = {}
     for job in jobs:
         # The errors of a rotation and of its delta add up.
-        share = job.share / max(len({clip.old for _, clip in job.clips} - {MODE_PROPERTY}), 1)
+        share = job.share / max(len({clip.old for _, clip in job.clips if clip.track}), 1)
         for _, clip in job.clips:
             if clip.track:
                 wanted[clip] = min(wanted.get(clip, (job.mode, 1)), (job.mode, share))
