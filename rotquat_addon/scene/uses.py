@@ -120,12 +120,13 @@ class Uses:
         if not data:
             return
         action, slot = compat.active_action(data)
+        solo = any(track.is_solo for track in data.nla_tracks)
         if action:
-            limited = len(data.nla_tracks) > 0 and data.action_extrapolation != "HOLD"
+            # Where the NLA silences the action, it resets the axes that are keyed and no others.
+            limited = solo or (len(data.nla_tracks) > 0 and data.action_extrapolation != "HOLD")
             blends = data.action_blend_type != "REPLACE" or data.action_influence != 1 or limited
             bag, frames = self._bag(action, slot, obj), self._timeline(obj, action)
             yield Use("active", obj, bag, frames, data, heard=True, blends=blends)
-        solo = any(track.is_solo for track in data.nla_tracks)
         for track in data.nla_tracks:
             heard = data.use_nla and (track.is_solo if solo else not track.mute)
             yield from self._strips(obj, list(track.strips), heard, False)

@@ -112,6 +112,17 @@ def test_unkeyed_axes_where_no_strip_plays(extrapolation, skips):
     assert len(convert_judged().skipped) == skips
 
 
+@pytest.mark.parametrize(("unkeyed", "skipped"), [(0, {}), (0.5, {"Prop": "nla_blending"})])
+def test_an_action_that_a_solo_track_silences(unkeyed, skipped):
+    obj = empty()
+    obj.keyframe_insert("location", frame=1)
+    push_down(obj)
+    obj.animation_data.nla_tracks[0].is_solo = True
+    key(obj, axes=(0, 2))
+    obj.rotation_euler.y = unkeyed
+    assert skip_codes(convert_judged()) == skipped
+
+
 def test_transitions():
     obj = empty()
     key(obj)

@@ -253,6 +253,16 @@ def test_axes_that_loop_at_different_lengths_get_one_longer_loop():
     assert key_times(obj)[-1] == 25
 
 
+@pytest.mark.parametrize("first", [13, 12, 6])
+def test_loops_that_jump_at_different_frames_hold_on_those_very_frames(first):
+    obj = empty()
+    key(obj, {22: (0, 0, 0), 28: (30, 0, 0), 31: (50, 0, 0)}, axes=(0,))
+    key(obj, {first: (0, 0, 0), 25: (0, 40, 0), 31: (0, 20, 0)}, axes=(1,))
+    for curve in rotation_curves(obj):
+        curve.modifiers.new("CYCLES")
+    assert convert_and_measure(obj, np.arange(1, 96, 0.25))[1] <= 0.05
+
+
 def test_a_spin_that_never_comes_round_is_fitted_over_the_frames_that_play():
     obj = empty()
     spin(obj, (41.234, 15, 57.2958), "extrapolate")

@@ -49,7 +49,12 @@ class Outline:
             )
             use = keyed[channel.owner]
             parts.append((channel.owner[use], channel.times[use], _RANKS.take(types[use], mode="clip")))
+        self._dense_echoes = np.zeros(len(source.spans), bool)
         for index, span in enumerate(source.spans):
+            if len(span.echoes):
+                # Repeats of sparse keys may fall a frame apart by chance; that does not make them samples.
+                loops = (curve.points[:, 0] for curve in span.track.curves if curve.cycle)
+                self._dense_echoes[index] = any(np.median(np.diff(times)) <= DENSE for times in loops)
             stop = _RANKS[KeyType.KEYFRAME] if span.track.sampled else _STOP
             for times, rank in ((span.echoes, _ECHO), (span.ends + span.track.stops, stop)):
                 if len(times):
@@ -66,7 +71,7 @@ class Outline:
         return np.asarray(np.diff(self.track, append=-1) == 0)
 
     def dense(self) -> Array:
-        anchored = (self._rank <= _ECHO) & ~self.source.sampled[self.track]
+        anchored = (self._rank < _ECHO + self._dense_echoes[self.track]) & ~self.source.sampled[self.track]
         close = np.diff(self.time, append=0) <= DENSE
         return np.asarray(self.continues & close & anchored & np.roll(anchored, -1))
 

@@ -145,12 +145,14 @@ def _endless(
     probes = probes[:, np.diff(marks) > 0.01].ravel()
     form = form_of(track.mode)
 
-    def pose(shift: float) -> Array:
-        return form.to_quaternions(track_values(track, probes + shift))
+    def pose(times: Array) -> Array:
+        return form.to_quaternions(track_values(track, times))
 
     def repeats(towards: int) -> bool:
         step = period if towards else -period
-        worst = max(angle_between(pose(0), pose(n * step)).max(initial=0) for n in (1, 2))
+        # On the very frame where a channel's own loop jumps, its first cycle differs from the rest.
+        times = np.concatenate([probes, marks[(marks % 1 == 0) & (marks != (start if towards else end))]])
+        worst = max(angle_between(pose(times), pose(times + n * step)).max(initial=0) for n in (1, 2))
         return _period(track, towards, 0) is not None and worst < 2 * _DRIFT_SHARE * tolerance
 
     if not repeats(side):
