@@ -11,7 +11,7 @@ REMEDIES = {
     "keyed_mode": (f"{_BAKE}, or delete the keys on Rotation Mode.", True),
     "driver_reads_rotation": ("Make that driver read a Transform Channel with a fixed rotation order.", False),
     "driver_counts_turns": ("Make that driver read a custom property, or give its variable a fixed order.", False),
-    "constraint_needs_order": ("Make that constraint treat all rotation axes alike, or remove it.", False),
+    "constraint_needs_order": ("Turn on every channel of the Child Of, or set the Pivot's range to Always.", False),
     "delta_rotation": ("Choose another mode, or clear the delta rotation.", False),
     "linked_data": ("Convert it in its own file, or make it local or an editable override.", False),
     "linked_action": ("Convert the action in its own file, or make it local.", True),

@@ -18,9 +18,9 @@ def has_motion(curve: FCurve) -> bool:
     return any(modifier.type in _GENERATORS for modifier in curve.modifiers)
 
 
-def is_muted(curve: FCurve) -> bool:
-    group = curve.group
-    return bool(curve.mute or (group and group.mute))
+def is_muted(curve: FCurve, by_group: bool = not compat.SLOTTED) -> bool:
+    """Since 4.4, a muted group only silences its curves for some players: see `Use.obeys_groups`."""
+    return bool(curve.mute or (by_group and curve.group and curve.group.mute))
 
 
 def plays(curve: FCurve) -> bool:

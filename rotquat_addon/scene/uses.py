@@ -31,6 +31,14 @@ class Use:
     def covers(self, prefix: str) -> bool:
         return prefix == self.only if self.only is not None else prefix not in self.without
 
+    @cached_property
+    def obeys_groups(self) -> bool:
+        """Whether a muted group is silent. Since 4.4 it takes the NLA, or a bone's constraint, to see to that."""
+        if not compat.SLOTTED or self.kind == "strip" or self.only:
+            return True
+        data = self.obj.animation_data
+        return self.kind == "active" and data.use_nla and any(len(t.strips) and not t.mute for t in data.nla_tracks)
+
     @property
     def in_tweak_mode(self) -> bool:
         return self.kind in ("active", "strip") and self.obj.animation_data.use_tweak_mode

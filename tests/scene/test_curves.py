@@ -166,6 +166,21 @@ def test_muted_curves_convert_and_stay_muted(by_group):
     assert motion.degrees_between(before, motion.played(obj, times)).max() <= 0.05
 
 
+@pytest.mark.parametrize("in_strip", [False, True])
+@pytest.mark.parametrize("stale", [False, True])
+def test_a_muted_group_plays_or_not_as_it_did(stale, in_strip):
+    """Since Blender 4.4 it plays, unless the NLA is at work."""
+    obj = empty()
+    obj.keyframe_insert("rotation_euler", frame=1, group="Object Transforms")
+    curves = key(obj)
+    curves[0].group.mute = curves[1].mute = True
+    obj.rotation_mode = "QUATERNION" if stale else "XYZ"
+    obj.rotation_quaternion = (1, 0, 0, 0)
+    if in_strip:
+        scenes.push_down(obj)
+    assert convert_judged(mode="ZXY").changed
+
+
 def test_one_muted_axis_is_kept_and_reported():
     scenes.build("muted_curve")
     (row,) = api.convert(api.everything()).targets

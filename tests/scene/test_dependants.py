@@ -46,6 +46,16 @@ def test_child_of_on_some_axes_cannot_be_pinned(mode, skipped):
     assert skip_codes(convert_judged()) == skipped
 
 
+@pytest.mark.parametrize(("scale", "skipped"), [(2, {}), (-1, {"Parent": "constraint_needs_order"})])
+def test_child_of_without_scale_takes_a_mirror_apart_in_its_order(scale, skipped):
+    parent, child = empty("Parent", "ZXY"), empty("Child")
+    key(parent, GENTLE)
+    parent.scale.x = scale
+    constraint = child.constraints.new("CHILD_OF")
+    constraint.target, constraint.use_scale_y = parent, False
+    assert skip_codes(convert_judged()) == skipped
+
+
 @pytest.mark.parametrize(("when", "skipped"), [("ALWAYS_ACTIVE", {}), ("NX", {"Foot": "constraint_needs_order"})])
 def test_a_pivot_with_a_range_cannot_be_pinned(when, skipped):
     foot = empty("Foot", "ZYX")

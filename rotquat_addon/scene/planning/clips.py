@@ -32,7 +32,7 @@ class ClipReader:
         self, job: Job, use: Use, old: str, curves: list[FCurve], rest: tuple[float, ...], wanted_mode: str
     ) -> None:
         moving = [curve for curve in curves if has_motion(curve)]
-        heard = [curve for curve in moving if not is_muted(curve)]
+        heard = [curve for curve in moving if not is_muted(curve, use.obeys_groups)]
         if use.kind == "constraint" and use.only:
             heard = [c for c in heard if c.group and c.group.name == job.holder.bone_name] or heard
         live = by_channel(heard or moving, len(rest))

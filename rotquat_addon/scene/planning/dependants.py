@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import bpy
+import numpy as np
 
 from ...core.matrices import EULER_ORDERS
 from ...core.survey import gimbal_distances, survey_values
@@ -21,6 +22,7 @@ _ORDER_SETTINGS = {
     "LIMIT_ROTATION": ("euler_order",),
     "TRANSFORM": ("from_rotation_mode", "to_euler_order"),
 }
+_PARTS = ("location", "rotation", "scale")
 _LEAST_SHARE = 1 / 16
 
 
@@ -107,11 +109,9 @@ class Dependants:
         """Child Of and Pivot take rotations apart in their holders' orders, and have no setting for it."""
         found = {}
         for owner, constraint in _constraints():
-            if _picks_axes(constraint):
-                reason = f'The Child Of constraint "{constraint.name}" picks rotation axes in its Euler order.'
-                found[Holder.at(constraint.target, constraint.subtarget)] = reason
-                if constraint.set_inverse_pending or constraint.inverse_matrix.to_quaternion().angle > 1e-6:
-                    found[owner] = reason
+            if constraint.type == "CHILD_OF" and constraint.target:
+                reason = f'The Child Of constraint "{constraint.name}" filters channels in its Euler order.'
+                found.update(dict.fromkeys(_taken_apart(owner, constraint), reason))
             elif constraint.type == "PIVOT" and constraint.rotation_range != "ALWAYS_ACTIVE":
                 found[owner] = f'The Pivot constraint "{constraint.name}" switches on an angle in its Euler order.'
         return found
@@ -130,10 +130,25 @@ def _works_by_angle(c: Any) -> bool:
     return c.type != "TRANSFORM" or "ROTATION" in (c.map_from, c.map_to)
 
 
-def _picks_axes(constraint: Any) -> bool:
-    if constraint.type != "CHILD_OF" or not constraint.target:
-        return False
-    return len({constraint.use_rotation_x, constraint.use_rotation_y, constraint.use_rotation_z}) == 2
+def _taken_apart(owner: Holder, child_of: Any) -> Iterator[Holder]:
+    """Those whose Euler order changes what a Child Of constraint gives."""
+    location, rotation, scale = ([getattr(child_of, f"use_{part}_{axis}") for axis in "xyz"] for part in _PARTS)
+    if all(location + rotation + scale) or not any(rotation):
+        return
+    target = Holder.at(child_of.target, child_of.subtarget)
+    world = target.obj.matrix_world @ target.struct.matrix if target.prefix else target.obj.matrix_world
+    inverse = child_of.inverse_matrix
+    # Only a mirrored or sheared matrix comes back changed from a full set of angles.
+    if not all(rotation) or _is_distorted(world):
+        yield target
+    turned = child_of.set_inverse_pending or inverse.to_quaternion().angle > 1e-6
+    if (turned and not all(rotation)) or _is_distorted(inverse):
+        yield owner
+
+
+def _is_distorted(matrix: Any) -> bool:
+    axes = np.array(matrix.to_3x3().normalized())
+    return bool(matrix.is_negative or np.abs(axes.T @ axes - np.eye(3)).max() > 1e-4)
 
 
 def _affected(job: Job) -> set[str | None]:
