@@ -4,7 +4,7 @@ import bpy
 import pytest
 
 from rotquat_addon import api
-from support import scenes
+from support import judge, scenes
 from support.motion import convert_judged, skip_codes
 from support.scenes import driver, empty, key, rig
 
@@ -63,6 +63,9 @@ def test_a_pivot_with_a_range_cannot_be_pinned(when, skipped):
     constraint = foot.constraints.new("PIVOT")
     constraint.offset, constraint.rotation_range = (1, 2, 0), when
     assert skip_codes(convert_judged()) == skipped
+    before = judge.snapshot()
+    assert not api.bake([foot]).skipped
+    assert judge.compare(before, judge.snapshot(before))["scene"] < 0.5
 
 
 def shape_key():

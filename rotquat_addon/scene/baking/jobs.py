@@ -1,5 +1,6 @@
 """Who takes part in a bake, and who cannot."""
 
+from collections.abc import Container
 from typing import Any
 
 from bpy.types import FCurve, Object
@@ -25,7 +26,7 @@ def bake_jobs(holders: list[Holder], uses: Uses, dependants: Dependants) -> list
         for job in jobs.values():
             if job.holder.obj == obj:
                 job.constraints = [c for c in job.holder.struct.constraints if _may_act(c, switched)]
-                _check(job, dependants)
+                _check(job, dependants, jobs)
     return list(jobs.values())
 
 
@@ -60,7 +61,7 @@ def _ik_chains(obj: Object, animated: set[str]) -> list[list[Holder]]:
     return chains
 
 
-def _check(job: BakeJob, dependants: Dependants) -> None:
+def _check(job: BakeJob, dependants: Dependants, baked: Container[Holder]) -> None:
     obj = job.holder.obj
     data = obj.animation_data
     if not is_editable(obj):
@@ -73,7 +74,7 @@ def _check(job: BakeJob, dependants: Dependants) -> None:
         job.refuse("linked_data", "Its action blends over NLA strips that come from another file.")
     dependants.check_readers(job)
     if job.mode != job.old_mode:
-        dependants.pin_constraints(job)
+        dependants.pin_constraints(job, baked)
         links = dependants.pin_variables(job)
         if job.is_active:
             dependants.check_turns(job, links)

@@ -47,6 +47,7 @@ class ClipReader:
         elif clip.track and clip.track.plays:
             frames = (*clip.track.plays, *use.frames)
             clip.track = replace(clip.track, plays=(min(frames), max(frames)))
+        clip.muted &= not heard
         clip.keep_group |= use.kind == "constraint"
         job.clips.append((use, clip))
 

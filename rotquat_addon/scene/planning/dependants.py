@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -48,11 +48,13 @@ class Dependants:
             else:
                 job.refuse("driver_reads_rotation", f"Its {link.property} is read by {link}.")
 
-    def pin_constraints(self, job: Job) -> None:
+    def pin_constraints(self, job: Job, baked: Container[Holder] = ()) -> None:
+        """The constraints of `baked` holders are about to be muted, and stand in no one's way."""
         order = automatic_order(job.old_mode)
         changes = order != automatic_order(job.mode)
-        if changes and (reason := self._unpinnable.get(job.holder)):
-            job.refuse("constraint_needs_order", reason)
+        for owner, reason in self._unpinnable.get(job.holder, ()) if changes else ():
+            if owner not in baked:
+                job.refuse("constraint_needs_order", reason)
         for constraint in job.holder.struct.constraints if changes or is_euler(job.old_mode) else ():
             for setting in _ORDER_SETTINGS.get(constraint.type, ()):
                 if getattr(constraint, setting) == "AUTO":
@@ -105,15 +107,17 @@ class Dependants:
         return found
 
     @cached_property
-    def _unpinnable(self) -> dict[Holder, str]:
+    def _unpinnable(self) -> dict[Holder, list[tuple[Holder, str]]]:
         """Child Of and Pivot take rotations apart in their holders' orders, and have no setting for it."""
-        found = {}
+        found = defaultdict(list)
         for owner, constraint in _constraints():
             if constraint.type == "CHILD_OF" and constraint.target:
                 reason = f'The Child Of constraint "{constraint.name}" filters channels in its Euler order.'
-                found.update(dict.fromkeys(_taken_apart(owner, constraint), reason))
+                for holder in _taken_apart(owner, constraint):
+                    found[holder].append((owner, reason))
             elif constraint.type == "PIVOT" and constraint.rotation_range != "ALWAYS_ACTIVE":
-                found[owner] = f'The Pivot constraint "{constraint.name}" switches on an angle in its Euler order.'
+                reason = f'The Pivot constraint "{constraint.name}" switches on an angle in its Euler order.'
+                found[owner].append((owner, reason))
         return found
 
 
