@@ -94,6 +94,24 @@ def test_a_failure_at_any_write_step_leaves_the_file_as_it_was(run):
         assert file_state() == before, steps[number]
 
 
+def test_a_bake_that_is_taken_back_after_playing_restores_unkeyed_locations():
+    leader, follower = empty("Leader"), empty("Follower")
+    key(leader)
+    follower.location, follower.scale = (1, 2, 3), (2, 2, 2)
+    leader.scale = (1, 1, 3)
+    follower.constraints.new("COPY_TRANSFORMS").target = leader
+    bpy.context.scene.frame_set(1)
+    before = file_state()
+
+    def cancel_at_the_end(done):
+        if done == 1:
+            raise InjectedError
+
+    with pytest.raises(InjectedError):
+        api.bake([follower], progress=cancel_at_the_end)
+    assert file_state() == before
+
+
 @pytest.mark.parametrize("run", [api.convert, api.bake])
 def test_a_cancel_from_the_progress_callback(run):
     obj = empty()

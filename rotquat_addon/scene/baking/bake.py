@@ -39,7 +39,7 @@ def bake_holders(holders: list[Holder], frames: Frames, options: Options, progre
             witness = Witness(timeline.at, frames.times)
             every_frame = replace(options, keys="EVERY_FRAME")
             for visual, settings in ((True, options), (True, every_frame), (False, options), (False, every_frame)):
-                takes = plan_takes(jobs, frames, settings, dependants.drivers, visual)
+                takes = plan_takes(jobs, frames, settings, dependants, visual)
                 progress(0.85)
                 with Journal() as journal:
                     actions = _write(journal, takes, frames, uses)

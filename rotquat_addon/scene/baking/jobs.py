@@ -1,6 +1,5 @@
 """Who takes part in a bake, and who cannot."""
 
-from collections.abc import Container
 from typing import Any
 
 from bpy.types import FCurve, Object
@@ -26,7 +25,7 @@ def bake_jobs(holders: list[Holder], uses: Uses, dependants: Dependants) -> list
         for job in jobs.values():
             if job.holder.obj == obj:
                 job.constraints = [c for c in job.holder.struct.constraints if _may_act(c, switched)]
-                _check(job, dependants, jobs)
+                _check(job, dependants)
     return list(jobs.values())
 
 
@@ -61,7 +60,7 @@ def _ik_chains(obj: Object, animated: set[str]) -> list[list[Holder]]:
     return chains
 
 
-def _check(job: BakeJob, dependants: Dependants, baked: Container[Holder]) -> None:
+def _check(job: BakeJob, dependants: Dependants) -> None:
     obj = job.holder.obj
     data = obj.animation_data
     if not is_editable(obj):
@@ -74,7 +73,7 @@ def _check(job: BakeJob, dependants: Dependants, baked: Container[Holder]) -> No
         job.refuse("linked_data", "Its action blends over NLA strips that come from another file.")
     dependants.check_readers(job)
     if job.mode != job.old_mode:
-        dependants.pin_constraints(job, baked)
+        dependants.pin_constraints(job)
         links = dependants.pin_variables(job)
         if job.is_active:
             dependants.check_turns(job, links)

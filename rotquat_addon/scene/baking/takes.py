@@ -13,6 +13,7 @@ from ...options import Options
 from ..drivers import Drivers
 from ..holder import MODE_PROPERTY, Holder
 from ..planning.clips import ClipReader
+from ..planning.dependants import Dependants
 from ..uses import Use
 from .jobs import blends_over_strips
 from .model import BakeJob, Frames, Take
@@ -21,8 +22,11 @@ _SAME_TRANSFORM = 1e-4
 _STILL = 1e-6
 
 
-def plan_takes(jobs: list[BakeJob], frames: Frames, options: Options, drivers: Drivers, visual: bool) -> list[Take]:
+def plan_takes(
+    jobs: list[BakeJob], frames: Frames, options: Options, dependants: Dependants, visual: bool
+) -> list[Take]:
     """With `visual`, constraints are baked in wherever keys can stand in for them."""
+    drivers = dependants.drivers
     parts = {job: _visual_parts(job, drivers, options.radians) for job in jobs if visual and job.is_active}
     takes = []
     for job in (job for job in jobs if job.is_active):
@@ -36,7 +40,7 @@ def plan_takes(jobs: list[BakeJob], frames: Frames, options: Options, drivers: D
             take.notes.append("Keys cannot stand in for its constraints, so they stay on over its baked own rotation.")
         if take.visual or job.asked_for:
             takes.append(take)
-    _refuse_action_constraints(takes)
+    _refuse_for_live_constraints(takes, dependants)
     _fit(takes, frames, options, drivers)
     return [take for take in takes if take.job.is_active]
 
@@ -62,9 +66,13 @@ def _take_visual(take: Take, frames: Frames, location: Array, rotation: Array, s
         take.notes.append("It is baked too, as part of the same IK chain.")
 
 
-def _refuse_action_constraints(takes: list[Take]) -> None:
+def _refuse_for_live_constraints(takes: list[Take], dependants: Dependants) -> None:
+    freed = {take.job.holder for take in takes if take.visual}
     muted = [constraint for take in takes if take.visual for constraint in take.job.constraints]
     for job in (take.job for take in takes if take.job.mode != take.job.old_mode):
+        for owner, reason in dependants.needing_order(job):
+            if owner not in freed:
+                job.refuse("constraint_needs_order", reason)
         for use in job.uses:
             if use.kind == "constraint" and not use.user.mute and use.user not in muted:
                 job.refuse("bake_differs", f'The Action constraint "{use.user.name}" stays on and needs its mode.')

@@ -47,6 +47,8 @@ def write_takes(journal: Journal, obj: Object, takes: list[Take], frames: Frames
         for constraint in job.constraints if take.visual else ():
             journal.set(constraint, "mute", True)
             take.notes.append(f'The constraint "{constraint.name}" is muted.')
+        for name in take.keys.keys() & {"location", "scale"}:
+            journal.remember(job.holder.struct, name)  # Playing the new keys overwrites these.
         switch(journal, job)
         for name in filter(None, job.holder.properties(job.mode)):
             setattr(job.holder.struct, name, _pose(take, name).tolist())

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Container, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -48,13 +48,13 @@ class Dependants:
             else:
                 job.refuse("driver_reads_rotation", f"Its {link.property} is read by {link}.")
 
-    def pin_constraints(self, job: Job, baked: Container[Holder] = ()) -> None:
-        """The constraints of `baked` holders are about to be muted, and stand in no one's way."""
-        order = automatic_order(job.old_mode)
-        changes = order != automatic_order(job.mode)
-        for owner, reason in self._unpinnable.get(job.holder, ()) if changes else ():
-            if owner not in baked:
-                job.refuse("constraint_needs_order", reason)
+    def needing_order(self, job: Job) -> list[tuple[Holder, str]]:
+        """The owner of each constraint that the new mode would upset beyond mending, with the reason."""
+        changes = automatic_order(job.old_mode) != automatic_order(job.mode)
+        return self._unpinnable.get(job.holder, []) if changes else []
+
+    def pin_constraints(self, job: Job) -> None:
+        changes = automatic_order(job.old_mode) != automatic_order(job.mode)
         for constraint in job.holder.struct.constraints if changes or is_euler(job.old_mode) else ():
             for setting in _ORDER_SETTINGS.get(constraint.type, ()):
                 if getattr(constraint, setting) == "AUTO":

@@ -64,6 +64,8 @@ def _read_jobs(holders: list[Holder], uses: Uses, options: Options, progress: Pr
         fill_constraint_gaps(job, shared_clips)
         dependants.check_setters(job)
         dependants.check_readers(job)
+        for _, reason in dependants.needing_order(job):
+            job.refuse("constraint_needs_order", reason)
         dependants.pin_constraints(job)
         links = dependants.pin_variables(job)
         if job.is_active:
