@@ -2,7 +2,7 @@
 
 import json
 import os
-from dataclasses import asdict, fields
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +29,7 @@ def write_report(path: Path, command: str, options: dict[str, Any], outcomes: li
         "rotquat_version": __version__,
         "command": command,
         "options": options,
-        "files": [asdict(outcome) for outcome in outcomes],
+        "files": [vars(outcome) for outcome in outcomes],
     }
     with replacing(path) as temporary:
         temporary.write_text(json.dumps(data, indent=2) + "\n")

@@ -6,7 +6,6 @@ import os
 import signal
 import sys
 import time
-from dataclasses import asdict
 
 from .tasks import FileError, Outcome, Task
 
@@ -36,7 +35,7 @@ def serve() -> None:
     for line in sys.stdin:
         task = Task(**json.loads(line))
         _die_after(math.ceil(task.timeout) + 10)
-        print(json.dumps(asdict(perform(task))), file=answers, flush=True)
+        print(json.dumps(vars(perform(task))), file=answers, flush=True)
         _die_after(0)
     os._exit(0)  # Some bpy versions crash or hang in an orderly exit.
 
