@@ -36,8 +36,7 @@ class Use:
         """Whether a muted group is silent. Since 4.4 it takes the NLA, or a bone's constraint, to see to that."""
         if not compat.SLOTTED or self.kind == "strip" or self.only:
             return True
-        data = self.obj.animation_data
-        return self.kind == "active" and data.use_nla and any(len(t.strips) and not t.mute for t in data.nla_tracks)
+        return self.kind == "active" and plays_strips(self.obj.animation_data)
 
     @property
     def in_tweak_mode(self) -> bool:
@@ -50,6 +49,10 @@ class Use:
             return True
         from_library = self.obj.override_library is not None and self.kind != "active"
         return is_editable(self.obj) and not from_library and not self.in_tweak_mode
+
+
+def plays_strips(data: Any) -> bool:
+    return bool(data.use_nla and any(len(track.strips) and not track.mute for track in data.nla_tracks))
 
 
 def all_strips(strips: Any) -> Iterator[Any]:

@@ -54,7 +54,7 @@ def hermite(knots: Knots, start: Array, end: Array) -> Pieces:
     timings = np.array([channel.timing(track, t0, t1) for channel in knots.source.bank.channels])
     shares = timings[np.argmax(timings[:, 2], axis=0), :2, np.arange(len(start))].T
     upright = knots.upright_ends(start, end)
-    widths = runs = np.array(storable(t0, t1, shares * (t1 - t0), upright))
+    widths = runs = storable(t0, t1, shares * (t1 - t0), upright)
     if upright.any():
         # From a handle of no width, a cubic's time grows with the square of its parameter.
         runs = np.where(upright, np.sqrt((t1 - t0 - widths[::-1]) / 3), widths)
@@ -75,7 +75,7 @@ def keep_short(knots: Knots, pieces: Pieces) -> None:
         handle *= width / handle[0]
 
 
-def storable(t0: Array, t1: Array, widths: Array, upright: Array | bool = False) -> tuple[Array, Array]:
+def storable(t0: Array, t1: Array, widths: Array, upright: Array | bool = False) -> Array:
     """The nearest handle widths (2, ...) that Blender stores and evaluates faithfully; `upright` ones get none."""
     width = t1 - t0
     step = np.spacing(np.maximum(np.abs(t0), np.abs(t1)).astype(np.float32)).astype(np.float64)
@@ -86,7 +86,7 @@ def storable(t0: Array, t1: Array, widths: Array, upright: Array | bool = False)
     if fragile.any():
         lead, trail = (handle * (1 + 1e-3 * fragile) for handle in (lead, trail))
     # It also fails on a handle a hair off frame zero, so both keep to the coarser key's precision.
-    return np.rint((t0 + lead) / step) * step - t0, t1 - np.rint((t1 - trail) / step) * step
+    return np.array([np.rint((t0 + lead) / step) * step - t0, t1 - np.rint((t1 - trail) / step) * step])
 
 
 def _pieces(knots: Knots, start: Array, end: Array, kind: int, lead: Array, trail: Array) -> Pieces:

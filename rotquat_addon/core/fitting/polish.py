@@ -85,7 +85,7 @@ def polish(knots: Knots, pieces: Pieces, x: Array, u: Array, poses: Array, free:
             work, values, worst = work.keep(going), values.take(going, axis=-1), worst[going]
         _improve(knots.guide.form, work, values, worst)
 
-    widths = np.array(storable(t0, t1, shares[:, :, 0] * (t1 - t0), upright))
+    widths = storable(t0, t1, shares[:, :, 0] * (t1 - t0), upright)
     lead, trail = np.stack([widths, slopes * widths + lifts[:, :, 0]], axis=1)
     return Pieces(pieces.start, pieces.end, pieces.kind, lead, trail, to_angle(errors), pieces.worst)
 

@@ -152,7 +152,8 @@ def _endless(
         step = period if towards else -period
         # On the very frame where a channel's own loop jumps, its first cycle differs from the rest.
         times = np.concatenate([probes, marks[(marks % 1 == 0) & (marks != (start if towards else end))]])
-        worst = max(angle_between(pose(times), pose(times + n * step)).max(initial=0) for n in (1, 2))
+        first = pose(times)
+        worst = max(angle_between(first, pose(times + n * step)).max(initial=0) for n in (1, 2))
         return _period(track, towards, 0) is not None and worst < 2 * _DRIFT_SHARE * tolerance
 
     if not repeats(side):

@@ -7,7 +7,7 @@ from bpy.types import FCurve, Object
 from .. import compat
 from ..holder import Holder, is_editable
 from ..planning.dependants import Dependants
-from ..uses import Uses
+from ..uses import Uses, plays_strips
 from .model import BakeJob
 
 
@@ -82,5 +82,4 @@ def _check(job: BakeJob, dependants: Dependants) -> None:
 def blends_over_strips(data: Any) -> bool:
     """Whether the active action is anything but a plain top layer."""
     plain = (data.action_blend_type, data.action_influence, data.action_extrapolation) == ("REPLACE", 1, "HOLD")
-    strips = data.use_nla and any(len(track.strips) and not track.mute for track in data.nla_tracks)
-    return bool(compat.active_action(data)[0] and strips and not plain)
+    return bool(compat.active_action(data)[0] and plays_strips(data) and not plain)

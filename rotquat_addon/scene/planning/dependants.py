@@ -50,15 +50,13 @@ class Dependants:
 
     def needing_order(self, job: Job) -> list[tuple[Holder, str]]:
         """The owner of each constraint that the new mode would upset beyond mending, with the reason."""
-        changes = automatic_order(job.old_mode) != automatic_order(job.mode)
-        return self._unpinnable.get(job.holder, []) if changes else []
+        return self._unpinnable.get(job.holder, []) if job.changes_order else []
 
     def pin_constraints(self, job: Job) -> None:
-        changes = automatic_order(job.old_mode) != automatic_order(job.mode)
-        for constraint in job.holder.struct.constraints if changes or is_euler(job.old_mode) else ():
+        for constraint in job.holder.struct.constraints if job.changes_order or is_euler(job.old_mode) else ():
             for setting in _ORDER_SETTINGS.get(constraint.type, ()):
                 if getattr(constraint, setting) == "AUTO":
-                    self._pin(job, constraint, setting, f'the constraint "{constraint.name}"', changes)
+                    self._pin(job, constraint, setting, f'the constraint "{constraint.name}"', job.changes_order)
 
     def pin_variables(self, job: Job) -> list[Link]:
         """Returns the variables that were pinned."""

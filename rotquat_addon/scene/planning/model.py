@@ -10,7 +10,7 @@ from ...core.fitting import Fit
 from ...reasons import skip
 from ...report import Skip
 from ..bag import Bag
-from ..holder import Holder
+from ..holder import Holder, automatic_order
 from ..uses import Use
 
 
@@ -56,6 +56,11 @@ class Job:
     @property
     def is_active(self) -> bool:
         return self.skip is None and self.mode != self.old_mode
+
+    @property
+    def changes_order(self) -> bool:
+        """Whether settings on AUTO would follow another Euler order afterwards."""
+        return automatic_order(self.old_mode) != automatic_order(self.mode)
 
     @property
     def renames(self) -> list[tuple[str | None, str | None]]:
