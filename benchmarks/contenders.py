@@ -9,7 +9,7 @@ import bpy
 from bpy_extras import anim_utils
 
 from rotquat_addon import api
-from rotquat_addon.scene import compat
+from rotquat_addon.blender import compat
 
 Actions = list[tuple[Any, compat.Slot]]
 

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from rotquat_addon.core import angular_error, matrix_to_quaternion
 from rotquat_addon.core.arrays import Array
-from rotquat_addon.core.day import Day, convert_in_blocks
+from rotquat_addon.core.kernel import Day, convert_in_blocks
 
 from .tables import print_table
 

@@ -5,8 +5,8 @@ from typing import Any
 import bpy
 import numpy as np
 
-from rotquat_addon.scene import compat
-from rotquat_addon.scene.uses import Uses
+from rotquat_addon.blender import compat
+from rotquat_addon.index.actions import ActionIndex
 
 KEY_SPACING = 5
 REACH = 0.6  # Radians; each hand-made key is anywhere within this on every axis.
@@ -27,7 +27,7 @@ def load(name: str) -> Any:
 
 
 def actions_of(rig: Any) -> list[tuple[Any, compat.Slot]]:
-    bags = dict.fromkeys(use.bag for use in Uses().by_object.get(rig, ()))
+    bags = dict.fromkeys(use.channelbag for use in ActionIndex().by_object.get(rig, ()))
     return [(bag.action, bag.slot) for bag in bags if bag.index]
 
 

@@ -12,13 +12,13 @@ import bpy
 import numpy as np
 
 from rotquat_addon import api
+from rotquat_addon.blender import compat
+from rotquat_addon.blender.channelbag import Channelbag
+from rotquat_addon.blender.read import pairs
+from rotquat_addon.blender.target import Target, rotation_property
 from rotquat_addon.core.arrays import Array
 from rotquat_addon.core.forms import form_of
 from rotquat_addon.core.quaternions import angle_between
-from rotquat_addon.scene import compat
-from rotquat_addon.scene.bag import Bag
-from rotquat_addon.scene.holder import Holder, rotation_property
-from rotquat_addon.scene.read import pairs
 
 from . import contenders, rigs
 
@@ -33,12 +33,12 @@ def megabytes(field: str) -> float:
 
 
 def curves_by_track(bones: list[Any], actions: contenders.Actions) -> dict[tuple[int, Any], list[Any]]:
-    bags = [Bag(*action) for action in actions]
+    bags = [Channelbag(*action) for action in actions]
     return {
         (number, bone): curves
         for bone in bones
         for number, bag in enumerate(bags)
-        if (curves := bag.playing(Holder.of(bone).prefix, rotation_property(bone.rotation_mode)))
+        if (curves := bag.playing(Target.of(bone).prefix, rotation_property(bone.rotation_mode)))
     }
 
 

@@ -10,15 +10,15 @@ from collections.abc import Iterable
 import bpy
 from bpy.types import Object, PoseBone
 
+from .blender.target import targets_in, targets_of
+from .operations import repair
+from .operations.bake.bake import bake_all
+from .operations.bake.timeline import frames_to_bake
+from .operations.convert.plan import plan_conversion
+from .operations.convert.summary import summarize
+from .operations.convert.write import apply_plan
 from .options import DEFAULT_TOLERANCE, Options, Progress, stage
 from .report import Report
-from .scene import repair
-from .scene.apply import apply_plan
-from .scene.baking.bake import bake_holders
-from .scene.baking.timeline import frames_to_bake
-from .scene.holder import holders_in, holders_of
-from .scene.planning.plan import plan_conversion
-from .scene.planning.summary import summarize
 
 __all__ = ["analyze", "bake", "convert", "everything", "repair_flips"]
 
@@ -41,7 +41,7 @@ def convert(
     untouched, and its row in the report says why.
     """
     options = Options(mode, tolerance, keys)
-    plan = plan_conversion(holders_of(targets), options, stage(progress, 0, 0.8))
+    plan = plan_conversion(targets_of(targets), options, stage(progress, 0, 0.8))
     report = Report(tuple(summarize(plan)), options.tolerance)
     apply_plan(plan, stage(progress, 0.8, 1))
     return report
@@ -57,7 +57,7 @@ def analyze(
 ) -> Report:
     """The report that `convert` would give, with nothing changed."""
     options = Options(mode, tolerance, keys)
-    plan = plan_conversion(holders_of(targets), options, stage(progress, 0, 1))
+    plan = plan_conversion(targets_of(targets), options, stage(progress, 0, 1))
     return Report(tuple(summarize(plan)), options.tolerance)
 
 
@@ -80,14 +80,14 @@ def bake(
     if options.keys == "SOURCE":
         raise ValueError("a bake has no source keys; keys must be FITTED or EVERY_FRAME")
     frames = frames_to_bake(frame_start, frame_end, current_frame)
-    return Report(tuple(bake_holders(holders_of(targets), frames, options, stage(progress, 0, 1))), options.tolerance)
+    return Report(tuple(bake_all(targets_of(targets), frames, options, stage(progress, 0, 1))), options.tolerance)
 
 
 def repair_flips(targets: Targets) -> Report:
     """Negate quaternion keys so that each lies the short way from the last. No keyed pose moves."""
-    return Report(tuple(repair.repair_flips(holders_of(targets))), DEFAULT_TOLERANCE)
+    return Report(tuple(repair.repair_flips(targets_of(targets))), DEFAULT_TOLERANCE)
 
 
 def everything(objects: Iterable[Object] | None = None) -> list[Object | PoseBone]:
     """The given objects, or all in the file, each followed by its pose bones."""
-    return [holder.struct for obj in (bpy.data.objects if objects is None else objects) for holder in holders_in(obj)]
+    return [target.struct for obj in (bpy.data.objects if objects is None else objects) for target in targets_in(obj)]

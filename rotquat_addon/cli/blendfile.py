@@ -5,7 +5,7 @@ from pathlib import Path
 
 import bpy
 
-from ..scene.drivers import Drivers, data_blocks
+from ..index.drivers import Drivers, data_blocks
 from .header import Header, read_header
 from .safe_write import keep_backup, replacing
 from .tasks import FileError, Outcome

@@ -9,10 +9,10 @@ import bpy
 import numpy as np
 
 from .. import api
-from ..scene.audit import audit
-from ..scene.compare import Difference, Motions, differences, play_scene
-from ..scene.holder import Holder, holders_in
-from ..scene.witness import Witness
+from ..blender.target import Target, targets_in
+from ..operations.check import audit
+from ..operations.diff import Difference, Motions, differences, play_scene
+from ..replay.recording import Recording
 from .blendfile import keep_unused_data, open_file, save_file
 from .tasks import FileError, Outcome, Task
 
@@ -23,7 +23,7 @@ def convert(task: Task, outcome: Outcome) -> None:
     source = Path(task.input)
     header = open_file(source, task.allow_scripts, outcome)
     keep_unused_data()
-    targets = [holder.struct for holder in _chosen(task, outcome)]
+    targets = [target.struct for target in _chosen(task, outcome)]
     run = api.convert if task.output else api.analyze
     report = run(targets, mode=task.mode, tolerance=task.tolerance, keys=task.keys)
     outcome.report = report.to_dict()
@@ -35,8 +35,8 @@ def convert(task: Task, outcome: Outcome) -> None:
 def check(task: Task, outcome: Outcome) -> None:
     open_file(Path(task.input), task.allow_scripts, outcome)
     outcome.findings = [
-        _finding(code, holder.obj.name, holder.bone_name, action, message)
-        for holder, code, action, message in audit(_chosen(task, outcome), task.mode)
+        _finding(code, target.obj.name, target.bone_name, action, message)
+        for target, code, action, message in audit(_chosen(task, outcome), task.mode)
     ]
     outcome.status = "findings" if outcome.findings else "ok"
 
@@ -61,11 +61,11 @@ def diff(task: Task, outcome: Outcome) -> None:
     times = {} if task.scene_only else before.sample_times(later_keys)
     poses = {key: (action, values) for key, action, values in before.sample(times)}
     scene = bpy.context.scene
-    witness = Witness(play_scene, np.arange(scene.frame_start, scene.frame_end + 1.0))
+    recording = Recording(play_scene, np.arange(scene.frame_start, scene.frame_end + 1.0))
     after = load(task.output)
 
     worst = max(differences(times, poses, after), key=lambda found: found.radians, default=None)
-    radians, place, frame = witness.worst(play_scene)
+    radians, place, frame = recording.worst(play_scene)
     views = ("action", worst, 1), ("scene", Difference(radians, place, None, frame), SCENE_ALLOWANCE)
     outcome.differences = [_difference(view, found, task.tolerance * n) for view, found, n in views if found]
     missing = dict.fromkeys(place for place, part in before.poses if (place, part) not in after.poses)
@@ -84,25 +84,25 @@ def _difference(view: str, found: Difference, limit: float) -> dict[str, Any]:
     return {"view": view, "degrees": math.degrees(found.radians), "limit_degrees": limit, **where}
 
 
-def _chosen(task: Task, outcome: Outcome) -> list[Holder]:
+def _chosen(task: Task, outcome: Outcome) -> list[Target]:
     def matches(name: str | None, patterns: list[str]) -> bool:
         # A name is itself first: "arm[2]" finds the bone of that name.
         return name is not None and any(name == pattern or fnmatchcase(name, pattern) for pattern in patterns)
 
     # Linked objects that no scene here holds are the workings of a library or an override.
     shown = {obj for scene in bpy.data.scenes if not scene.library for obj in scene.objects}
-    holders = [
-        holder
+    targets = [
+        target
         for obj in bpy.data.objects
         if (not obj.library or obj in shown)
         and (not task.objects or matches(obj.name, task.objects))
         and not matches(obj.name, task.exclude)
-        for holder in holders_in(obj)
-        if (not task.bones or matches(holder.bone_name, task.bones)) and not matches(holder.bone_name, task.exclude)
+        for target in targets_in(obj)
+        if (not task.bones or matches(target.bone_name, task.bones)) and not matches(target.bone_name, task.exclude)
     ]
-    if not holders and (task.objects or task.bones or task.exclude):
+    if not targets and (task.objects or task.bones or task.exclude):
         outcome.notes.append("No object or bone matches the name filters.")
-    return holders
+    return targets
 
 
 COMMANDS = {"convert": convert, "check": check, "diff": diff, "links": links}

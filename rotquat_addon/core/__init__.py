@@ -4,7 +4,7 @@ Conventions are Blender's: matrices act on column vectors, quaternions are (w, x
 axis-angle is (angle, x, y, z), and angles are radians. Only `day_quaternion` differs.
 """
 
-from .day import day_quaternion, matrix_to_quaternion
+from .kernel import day_quaternion, matrix_to_quaternion
 from .matrices import axis_angle_to_matrix, euler_to_matrix, quaternion_to_matrix, rotation_part
 from .quaternions import angular_error, make_continuous
 

@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from .arrays import Array, group_starts
-from .day import unchecked_quaternions
+from .kernel import unchecked_quaternions
 from .matrices import EULER_ORDERS, axis_angle_rows, euler_axes, euler_rows
 from .quaternions import dot
 

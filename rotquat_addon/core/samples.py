@@ -6,7 +6,7 @@ import numpy as np
 
 from .arrays import Array
 from .curves import Curve, Interpolation, Keys, Track
-from .day import matrix_to_quaternion
+from .kernel import matrix_to_quaternion
 from .matrices import rotation_part
 from .quaternions import make_continuous
 

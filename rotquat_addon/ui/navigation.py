@@ -6,32 +6,32 @@ import bpy
 from bpy.props import IntProperty
 from bpy.types import Context, Object, Operator
 
-from ..scene.compat import selectable
-from ..scene.holder import Holder
-from ..scene.uses import all_strips
+from ..blender.compat import selectable
+from ..blender.target import Target
+from ..index.actions import all_strips
 from .operators import named_targets
 
 
-def select(context: Context, targets: list[Any]) -> bool:
+def select(context: Context, structs: list[Any]) -> bool:
     """Select just these, in Pose Mode if all are bones. False if none can be selected."""
-    holders = [Holder.of(target) for target in targets]
-    holders = [holder for holder in holders if holder.obj.visible_get() and not holder.obj.hide_select]
-    if not holders:
+    targets = [Target.of(struct) for struct in structs]
+    targets = [target for target in targets if target.obj.visible_get() and not target.obj.hide_select]
+    if not targets:
         return False
     layer = context.view_layer
     if context.mode != "OBJECT":
         bpy.ops.object.mode_set(mode="OBJECT")
-    objects = {holder.obj for holder in holders}
+    objects = {target.obj for target in targets}
     for obj in {*layer.objects.selected, *objects}:
         obj.select_set(obj in objects)
-    layer.objects.active = holders[0].obj
-    if all(holder.prefix for holder in holders):
-        bones = {holder.struct for holder in holders}
+    layer.objects.active = targets[0].obj
+    if all(target.prefix for target in targets):
+        bones = {target.struct for target in targets}
         for bone in sorted((bone for obj in objects for bone in obj.pose.bones), key=bones.__contains__):
             selectable(bone).select = bone in bones
-        active = holders[0].struct.bone
+        active = targets[0].struct.bone
         active.id_data.bones.active = active
-        if not holders[0].obj.library:
+        if not targets[0].obj.library:
             bpy.ops.object.mode_set(mode="POSE")
     return True
 

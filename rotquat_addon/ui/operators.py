@@ -8,9 +8,9 @@ from bpy.props import StringProperty
 from bpy.types import Context, Event, Operator
 
 from .. import api
+from ..blender.results import find_target
 from ..options import Progress
 from ..report import Report
-from ..scene.results import find_target
 from . import results
 from .layouts import draw_range
 from .scope import targets_in, why_empty

@@ -6,6 +6,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from rotquat_addon.core import day_quaternion, matrix_to_quaternion
+from rotquat_addon.core.day import four_branches
 
 
 def component_error(found, rotations):
@@ -39,6 +40,14 @@ def test_takes_the_articles_branch_and_so_its_sign():
     branch = np.where(m22 < 0, np.where(m00 > m11, 0, 1), np.where(m00 < -m11, 2, 3))
     assert set(branch) == {0, 1, 2, 3}
     assert (day_quaternion(m)[np.arange(len(m)), branch] > 0.4999999).all()
+
+
+@pytest.mark.parametrize(("dtype", "limit"), [(np.float64, 1e-15), (np.float32, 3e-7)])
+def test_the_kernel_gives_what_the_plain_branches_give(dtype, limit):
+    m = hard_rotations().as_matrix().astype(dtype)
+    m = np.concatenate([m, np.where(m == 0, dtype(-0.0), m)])
+    assert np.abs(day_quaternion(m) - four_branches(m)).max() < limit
+    assert four_branches(m[0]).shape == (4,)
 
 
 def test_conventions():

@@ -4,7 +4,7 @@ import bpy
 import pytest
 
 from rotquat_addon import ui
-from rotquat_addon.scene.compat import selectable
+from rotquat_addon.blender.compat import selectable
 from rotquat_addon.ui.panels import describe_scope
 from support import judge, motion, scenes
 from support.scenes import empty, key, rig

@@ -10,15 +10,15 @@ from ..arrays import Array, group_starts
 from ..curves import MERGE_DISTANCE, Interpolation, Keys, Track
 from ..forms import form_of
 from .assemble import assemble
-from .guide import Guide
+from .key_range import KeyRange, key_range_of
 from .knots import Knots
 from .limits import Refusal, require_finite
 from .measure import verify
-from .outline import Intervals, Outline
-from .pieces import Pieces, hermite, keep_short, straight
+from .required import Intervals, RequiredKeys
 from .search import CHUNK, Search
+from .segments import Segments, hermite, keep_short, straight
 from .source import Source, detail_of
-from .span import Span, span_of
+from .unwrap import UnwrappedPath
 
 _BATCH_KEYS = 16_000
 _AIM = 0.985  # Of the tolerance; the rest is for peaks between samples.
@@ -54,16 +54,16 @@ def fit_tracks(
     times and measure the error. `progress` gets the number of tracks that each batch ends.
     """
     results: dict[int, Fit | Refusal] = {}
-    spans: dict[int, Span] = {}
+    key_ranges: dict[int, KeyRange] = {}
     for index, track in enumerate(tracks):
         try:
             require_finite(track)
-            spans[index] = span_of(track, tolerance)
+            key_ranges[index] = key_range_of(track, tolerance)
         except Refusal as refusal:
             results[index] = refusal
-    for batch in _batches(spans, placement):
+    for batch in _batches(key_ranges, placement):
         while batch:
-            outcome = _fit_batch([spans[index] for index in batch], mode, tolerance, placement)
+            outcome = _fit_batch([key_ranges[index] for index in batch], mode, tolerance, placement)
             results.update((batch[place], result) for place, result in outcome.items())
             batch = [index for index in batch if index not in results]
             if progress:
@@ -71,78 +71,84 @@ def fit_tracks(
     return [results[index] for index in range(len(tracks))]
 
 
-def _batches(spans: dict[int, Span], placement: str) -> Iterator[list[int]]:
+def _batches(key_ranges: dict[int, KeyRange], placement: str) -> Iterator[list[int]]:
     alike = defaultdict(list)
-    for index, span in spans.items():
-        alike[span.track.mode, span.track.sampled, any(c.effects for c in span.track.curves)].append(index)
+    for index, key_range in key_ranges.items():
+        alike[key_range.track.mode, key_range.track.sampled, any(c.effects for c in key_range.track.curves)].append(
+            index
+        )
     for (_, _, hosted), indices in alike.items():
         batch: list[int] = []
         size = 0.0
         for index in indices:
-            span = spans[index]
+            key_range = key_ranges[index]
             batch.append(index)
-            size += max(len(curve.points) for curve in span.track.curves) + len(span.echoes)
+            size += max(len(curve.points) for curve in key_range.track.curves) + len(key_range.repeated_keys)
             if hosted or placement == "EVERY_FRAME":
-                size += np.ptp(np.concatenate([span.track.key_times(), span.ends])) / min(detail_of(span), 1)
+                size += np.ptp(np.concatenate([key_range.track.key_times(), key_range.ends])) / min(
+                    detail_of(key_range), 1
+                )
             if size >= _BATCH_KEYS or index == indices[-1]:
                 yield batch
                 batch, size = [], 0
 
 
-def _fit_batch(spans: list[Span], mode: str, tolerance: float, placement: str) -> dict[int, Fit | Refusal]:
+def _fit_batch(key_ranges: list[KeyRange], mode: str, tolerance: float, placement: str) -> dict[int, Fit | Refusal]:
     """A result for every track, or else refusals for those that stand in the way."""
-    source = Source(spans)
-    outline = Outline(source)
-    budget = _budgets(source, outline, tolerance)
-    open_frames = np.diff(outline.time, append=0) * (outline.continues & ~outline.dense())
+    source = Source(key_ranges)
+    required = RequiredKeys(source)
+    budget = _budgets(source, required, tolerance)
+    open_frames = np.diff(required.time, append=0) * (required.continues & ~required.dense())
     spacing = np.minimum(source.detail, 1 if placement == "EVERY_FRAME" else np.inf)
-    source.limit_work(np.bincount(outline.track, open_frames) / spacing)
+    source.limit_work(np.bincount(required.track, open_frames) / spacing)
     if source.refusals:
         return dict(source.refusals)
-    outline.find_corners()
+    required.find_corners()
     if source.has_host and placement != "SOURCE":
-        outline.add_host_jumps(budget)
+        required.add_host_jumps(budget)
     if placement == "EVERY_FRAME":
-        outline.add_whole_frames()
+        required.add_whole_frames()
     elif placement == "FITTED" and not source.sampled.any():
-        outline.add_step_guards(budget)
+        required.add_step_guards(budget)
 
-    intervals = outline.intervals()
+    intervals = required.intervals()
     form = form_of(mode, slack=tolerance / 20)
-    guide = Guide(source, form, outline, (intervals.linear | intervals.curved) & ~intervals.dense & ~intervals.still)
+    path = UnwrappedPath(
+        source, form, required, (intervals.linear | intervals.curved) & ~intervals.dense & ~intervals.still
+    )
     if source.refusals:
         return dict(source.refusals)
     # The new angles may be the large ones, as when a long spin becomes Euler.
-    noise = _FLOAT32_NOISE * _largest(guide.mark_values[form.angles], outline)
+    noise = _FLOAT32_NOISE * _largest(path.key_values[form.angles], required)
     source.forgiving &= noise < tolerance / 300
     budget = np.maximum(budget - noise, 0.1 * tolerance)
-    knots = Knots(source, outline, guide, budget)
-    pieces = _fill(knots, outline, intervals, placement == "FITTED")
+    knots = Knots(source, required, path, budget)
+    segments = _fill(knots, required, intervals, placement == "FITTED")
     if source.refusals:
         return dict(source.refusals)
 
     kinds = np.where(intervals.stepped, 0, np.where(intervals.linear, 1, Interpolation.BEZIER))
     results: dict[int, Fit | Refusal] = {}
-    for index, (keys, error, frame) in enumerate(assemble(knots, kinds, outline.key_types, pieces)):
-        span = spans[index]
-        error += span.drift
+    for index, (keys, error, frame) in enumerate(assemble(knots, kinds, required.key_types, segments)):
+        key_range = key_ranges[index]
+        error += key_range.drift
         if placement == "FITTED" and error > tolerance:
             cause = f"the best fit is {np.degrees(error):.3g}° off at frame {frame:g}"
             results[index] = Refusal("tolerance_not_met", cause)
         else:
-            results[index] = Fit(keys, int(outline.source_keys[index]), error, frame, span.kept)
+            results[index] = Fit(keys, int(required.source_keys[index]), error, frame, key_range.kept)
     return results
 
 
-def _budgets(source: Source, outline: Outline, tolerance: float) -> Array:
-    """The error that each track's pieces may have. Refuses the tracks that leave too little."""
-    starts = group_starts(outline.track)
-    ends = np.concatenate([starts, np.flatnonzero(~outline.continues)])
-    angles = np.abs(source.values(outline.track[ends], outline.time[ends])[source.form.angles])
+def _budgets(source: Source, required: RequiredKeys, tolerance: float) -> Array:
+    """The error that each track's segments may have. Refuses the tracks that leave too little."""
+    starts = group_starts(required.track)
+    ends = np.concatenate([starts, np.flatnonzero(~required.continues)])
+    angles = np.abs(source.values(required.track[ends], required.time[ends])[source.form.angles])
     largest = angles.max(axis=0, initial=0).reshape(2, -1).max(axis=0)
     terms = [channel.largest_terms / 2 for channel in source.bank.channels[source.form.angles]]
     noise = _FLOAT32_NOISE * (np.max([largest, *terms], axis=0) + 8)
-    budget = _AIM * tolerance - noise - np.array([span.drift for span in source.spans])
+    budget = _AIM * tolerance - noise - np.array([key_range.drift for key_range in source.key_ranges])
     source.forgiving = ~source.sharp & ~source.sampled & (noise < tolerance / 300)
     for index in np.flatnonzero(budget < 0.1 * tolerance):
         cause = f"the angles are so large that float32 curves only hold them to {np.degrees(noise[index]):.2g}°"
@@ -150,18 +156,20 @@ def _budgets(source: Source, outline: Outline, tolerance: float) -> Array:
     return np.asarray(budget)
 
 
-def _largest(angles: Array, outline: Outline) -> Array:
-    return np.maximum.reduceat(np.abs(angles).max(axis=0, initial=0), group_starts(outline.track))
+def _largest(angles: Array, required: RequiredKeys) -> Array:
+    return np.maximum.reduceat(np.abs(angles).max(axis=0, initial=0), group_starts(required.track))
 
 
-def _fill(knots: Knots, outline: Outline, intervals: Intervals, may_add_keys: bool) -> Pieces:
-    """Pieces for every interval that needs handles or measuring."""
+def _fill(knots: Knots, required: RequiredKeys, intervals: Intervals, may_add_keys: bool) -> Segments:
+    """Segments for every interval that needs handles or measuring."""
     exempt = intervals.dense | intervals.still
     parts = []
     for kind, which in ((Interpolation.CONSTANT, intervals.stepped), (Interpolation.LINEAR, intervals.linear)):
         at = np.flatnonzero(which & ~exempt)
-        parts.append(Pieces.join([_measured(knots, part, kind) for part in np.split(at, range(CHUNK, len(at), CHUNK))]))
-    tried = Pieces.join(parts)
+        parts.append(
+            Segments.join([_measured(knots, part, kind) for part in np.split(at, range(CHUNK, len(at), CHUNK))])
+        )
+    tried = Segments.join(parts)
     misses = tried.error > knots.budget[knots.track[tried.start]]
     parts = [tried[~misses]]
 
@@ -169,7 +177,7 @@ def _fill(knots: Knots, outline: Outline, intervals: Intervals, may_add_keys: bo
     curved[tried.start[misses]] = True
     if not curved.any():
         return parts[0]
-    gaps = np.where(outline.continues, np.diff(outline.time, append=0), np.nan)
+    gaps = np.where(required.continues, np.diff(required.time, append=0), np.nan)
     reach = np.array([np.roll(gaps, 1), gaps])
     at = np.flatnonzero(curved | np.roll(curved, 1))
     knots.find_slopes(at, np.where(np.isnan(reach), reach[::-1], reach)[:, at])
@@ -179,14 +187,14 @@ def _fill(knots: Knots, outline: Outline, intervals: Intervals, may_add_keys: bo
     keep_short(knots, parts[-1])
     at = np.flatnonzero(curved & ~exempt)
     if len(at):
-        loops = np.array([span.cycle is not None for span in knots.source.spans])
-        search = Search(knots, outline.corners, np.flatnonzero(loops[outline.track] & np.isnan(reach).any(axis=0)))
+        loops = np.array([key_range.cycle is not None for key_range in knots.source.key_ranges])
+        search = Search(knots, required.corners, np.flatnonzero(loops[required.track] & np.isnan(reach).any(axis=0)))
         parts.append(search.fit(at, at + 1) if may_add_keys else search.attempt(at, at + 1, at, always=True))
-    return Pieces.join(parts)
+    return Segments.join(parts)
 
 
-def _measured(knots: Knots, at: Array, kind: int) -> Pieces:
-    pieces = straight(knots, at, at + 1, kind)
+def _measured(knots: Knots, at: Array, kind: int) -> Segments:
+    segments = straight(knots, at, at + 1, kind)
     if len(at):
-        verify(knots, pieces)
-    return pieces
+        verify(knots, segments)
+    return segments

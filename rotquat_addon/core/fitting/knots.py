@@ -5,9 +5,9 @@ import numpy as np
 from ..arrays import Array, stored
 from ..curves import resolution
 from ..quaternions import angle_between, dot
-from .guide import Guide
-from .outline import Outline
+from .required import RequiredKeys
 from .source import Source
+from .unwrap import UnwrappedPath
 
 _KINK = 0.02  # A smaller relative change of slope counts as smooth.
 _HOSTED_KINK = 0.1  # A host's slopes are differences of float32 values.
@@ -16,13 +16,13 @@ _MAX_GAIN = 300  # Beyond this many times the source's speed, a slope is the sin
 
 
 class Knots:
-    """A growing table. It starts with the outline's marks, in their order."""
+    """A growing table. It starts with the required's marks, in their order."""
 
-    def __init__(self, source: Source, outline: Outline, guide: Guide, budget: Array) -> None:
-        self.source, self.guide, self.budget = source, guide, budget
-        self.track, self.time = outline.track, outline.time
-        self.values = stored(guide.mark_values)
-        self.error = angle_between(guide.form.to_quaternions(self.values), guide.mark_poses)
+    def __init__(self, source: Source, required: RequiredKeys, path: UnwrappedPath, budget: Array) -> None:
+        self.source, self.path, self.budget = source, path, budget
+        self.track, self.time = required.track, required.time
+        self.values = stored(path.key_values)
+        self.error = angle_between(path.form.to_quaternions(self.values), path.key_poses)
         self.slopes = np.zeros((2, *self.values.shape))  # Arriving, leaving.
         self.smooth = np.zeros(len(self.time), bool)
         self.upright = np.zeros((2, len(self.time)), bool)  # There, slopes are per square root of time.
@@ -31,7 +31,7 @@ class Knots:
         """Set the slopes of the marks `at`; `reach` (2, n) is the distance to their neighbours."""
         track, time = self.track[at], self.time[at]
         raw = self.source.values(track, time)
-        found = self._slopes(track, time, raw, self.guide.mark_values[:, at], reach)
+        found = self._slopes(track, time, raw, self.path.key_values[:, at], reach)
         self.slopes[:, :, at], self.smooth[at], self.upright[:, at] = found
 
     def ends(self, start: Array, end: Array) -> tuple[Array, Array]:
@@ -46,7 +46,7 @@ class Knots:
     def add(self, track: Array, time: Array, reach: Array) -> Array:
         """Append knots and return their indices."""
         raw = self.source.values(track, time)
-        values = self.guide.lift(track, time, self.source.form.to_quaternions(raw))
+        values = self.path.lift(track, time, self.source.form.to_quaternions(raw))
         slopes, smooth, upright = self._slopes(track, time, raw, values, reach)
         self.track, self.time = np.concatenate([self.track, track]), np.concatenate([self.time, time])
         self.values = np.concatenate([self.values, stored(values)], axis=1)
@@ -91,6 +91,6 @@ class Knots:
     def _in_target(self, raw: Array, values: Array, slope: Array) -> Array:
         speed = np.sqrt(dot(slope, slope))
         pose = self.source.form.to_quaternions(raw + slope * (_NUDGE / np.where(speed > 0, speed, 1)))
-        gain = (self.guide.form.nearest(pose, values) - values) / _NUDGE
+        gain = (self.path.form.nearest(pose, values) - values) / _NUDGE
         gain[np.abs(gain) < 1e-8] = 0
         return np.asarray(gain * speed * (dot(gain, gain) < _MAX_GAIN**2))

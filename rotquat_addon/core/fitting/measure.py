@@ -1,4 +1,4 @@
-"""How far pieces stray from the source."""
+"""How far segments stray from the source."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ from ..curves import Interpolation, resolution
 from ..forms import Form
 from ..quaternions import dot
 from .knots import Knots
-from .pieces import Pieces
+from .segments import Segments
 
 
 def _nodes(count: int) -> Array:
@@ -27,7 +27,7 @@ _GRID_CHUNK = 16384
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """Pieces with time running from 0 to 1: `timing` gives the time and `path` the rise in value."""
+    """Segments with time running from 0 to 1: `timing` gives the time and `path` the rise in value."""
 
     origin: Array
     timing: bezier.Cubic
@@ -39,16 +39,16 @@ class Shape:
         return values
 
 
-def precision(knots: Knots, pieces: Pieces) -> type:
+def precision(knots: Knots, segments: Segments) -> type:
     """float32, which is twice as fast, wherever its rounding is far below the budget."""
-    return np.float32 if knots.source.forgiving[knots.track[pieces.start]].all() else np.float64
+    return np.float32 if knots.source.forgiving[knots.track[segments.start]].all() else np.float64
 
 
-def shape_of(knots: Knots, pieces: Pieces, real: type = np.float64) -> Shape:
-    origin, rise = (part[:, None] for part in knots.ends(pieces.start, pieces.end))
-    rise = rise * (pieces.kind != Interpolation.CONSTANT)
-    width = knots.time[pieces.end] - knots.time[pieces.start]
-    (lead, lead_rise), (trail, trail_rise) = pieces.lead[:, :, None], pieces.trail[:, :, None]
+def shape_of(knots: Knots, segments: Segments, real: type = np.float64) -> Shape:
+    origin, rise = (part[:, None] for part in knots.ends(segments.start, segments.end))
+    rise = rise * (segments.kind != Interpolation.CONSTANT)
+    width = knots.time[segments.end] - knots.time[segments.start]
+    (lead, lead_rise), (trail, trail_rise) = segments.lead[:, :, None], segments.trail[:, :, None]
     if (lead == lead[0]).all() and (trail == trail[0]).all():
         lead, trail = lead[:1], trail[:1]
     timing = bezier.cubic((lead / width).astype(real), (trail / width).astype(real), 1)
@@ -56,10 +56,10 @@ def shape_of(knots: Knots, pieces: Pieces, real: type = np.float64) -> Shape:
     return Shape(origin.astype(real), timing, path)
 
 
-def sample(knots: Knots, pieces: Pieces, x: Array) -> tuple[Array, Array]:
-    """The source's poses at shares `x` of each piece; also the shares as they were taken."""
-    source, track = knots.source, knots.track[pieces.start]
-    t0, t1 = knots.time[pieces.start], knots.time[pieces.end]
+def sample(knots: Knots, segments: Segments, x: Array) -> tuple[Array, Array]:
+    """The source's poses at shares `x` of each segment; also the shares as they were taken."""
+    source, track = knots.source, knots.track[segments.start]
+    t0, t1 = knots.time[segments.start], knots.time[segments.end]
     if x.dtype == np.float32:
         values = np.array([channel.quick_values(track, t0, t1, x) for channel in source.bank.channels])
         return source.form.to_quaternions(values), x
@@ -83,27 +83,27 @@ def to_angle(squared_sine: Array) -> Array:
     return np.asarray(2 * np.arcsin(np.sqrt(np.minimum(squared_sine, 1))))
 
 
-def verify(knots: Knots, pieces: Pieces) -> None:
-    """Set the error of each piece: sampled finely, then more finely around its peak."""
-    t0, t1 = knots.time[pieces.start], knots.time[pieces.end]
-    shares = np.concatenate([pieces.lead[0], pieces.trail[0]]) / (t1 - t0)
+def verify(knots: Knots, segments: Segments) -> None:
+    """Set the error of each segment: sampled finely, then more finely around its peak."""
+    t0, t1 = knots.time[segments.start], knots.time[segments.end]
+    shares = np.concatenate([segments.lead[0], segments.trail[0]]) / (t1 - t0)
     sharpness = np.digitize(np.abs(shares - 0.42).max(axis=0), (0.26, 0.35))
-    sharpness[knots.source.sharp[knots.track[pieces.start]]] = 2
+    sharpness[knots.source.sharp[knots.track[segments.start]]] = 2
     for level, nodes in enumerate(_FINE):
         if len(at := np.flatnonzero(sharpness == level)):
-            error, x = _peak(knots, pieces[at], nodes)
-            pieces.error[at], pieces.worst[at] = error, t0[at] + x * (t1 - t0)[at]
-    verify_at(knots, pieces, *knots.guide.spots(knots.track[pieces.start], t0, t1))
-    verify_grid(knots, pieces)
+            error, x = _peak(knots, segments[at], nodes)
+            segments.error[at], segments.worst[at] = error, t0[at] + x * (t1 - t0)[at]
+    verify_at(knots, segments, *knots.path.spots(knots.track[segments.start], t0, t1))
+    verify_grid(knots, segments)
 
 
-def _peak(knots: Knots, pieces: Pieces, nodes: Array) -> tuple[Array, Array]:
-    real = precision(knots, pieces)
-    shape, columns = shape_of(knots, pieces, real), np.arange(len(pieces))
+def _peak(knots: Knots, segments: Segments, nodes: Array) -> tuple[Array, Array]:
+    real = precision(knots, segments)
+    shape, columns = shape_of(knots, segments, real), np.arange(len(segments))
 
     def highest(x: Array) -> tuple[Array, Array, Array]:
-        poses, x = sample(knots, pieces, x.astype(real))
-        errors = squared_sines(knots.guide.form, shape.values(bezier.solve(shape.timing, x)), poses)
+        poses, x = sample(knots, segments, x.astype(real))
+        errors = squared_sines(knots.path.form, shape.values(bezier.solve(shape.timing, x)), poses)
         row = errors.argmax(axis=0)
         return errors[row, columns], np.broadcast_to(x, errors.shape)[row, columns], row
 
@@ -113,21 +113,21 @@ def _peak(knots: Knots, pieces: Pieces, nodes: Array) -> tuple[Array, Array]:
     return to_angle(np.maximum(error, closer)), np.where(closer > error, closer_x, x)
 
 
-def verify_grid(knots: Knots, pieces: Pieces) -> None:
-    """Check the pieces on their source's grid of detail, if it has one."""
-    ends = knots.time[pieces.start], knots.time[pieces.end]
-    verify_at(knots, pieces, *knots.source.grid(knots.track[pieces.start], *ends))
+def verify_grid(knots: Knots, segments: Segments) -> None:
+    """Check the segments on their source's grid of detail, if it has one."""
+    ends = knots.time[segments.start], knots.time[segments.end]
+    verify_at(knots, segments, *knots.source.grid(knots.track[segments.start], *ends))
 
 
-def verify_at(knots: Knots, pieces: Pieces, owners: Array, times: Array) -> None:
-    """Raise the errors of the pieces `owners` to the worst at the given times."""
-    t0, t1 = knots.time[pieces.start], knots.time[pieces.end]
+def verify_at(knots: Knots, segments: Segments, owners: Array, times: Array) -> None:
+    """Raise the errors of the segments `owners` to the worst at the given times."""
+    t0, t1 = knots.time[segments.start], knots.time[segments.end]
     for first in range(0, len(times), _GRID_CHUNK):
         which, time = owners[first : first + _GRID_CHUNK], times[first : first + _GRID_CHUNK]
-        shape = shape_of(knots, pieces[which])
+        shape = shape_of(knots, segments[which])
         values = shape.values(bezier.solve(shape.timing, ((time - t0[which]) / (t1 - t0)[which])[None]))
-        poses = knots.source.poses(knots.track[pieces.start[which]], time)
-        errors = to_angle(squared_sines(knots.guide.form, values[:, 0], poses))
+        poses = knots.source.poses(knots.track[segments.start[which]], time)
+        errors = to_angle(squared_sines(knots.path.form, values[:, 0], poses))
         top = group_argmax(errors, which)
-        top = top[errors[top] > pieces.error[which[top]]]
-        pieces.error[which[top]], pieces.worst[which[top]] = errors[top], time[top]
+        top = top[errors[top] > segments.error[which[top]]]
+        segments.error[which[top]], segments.worst[which[top]] = errors[top], time[top]

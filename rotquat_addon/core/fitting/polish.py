@@ -1,7 +1,7 @@
-"""Handle lengths that bring a piece closer to the source.
+"""Handle lengths that bring a segment closer to the source.
 
 Each channel's handles slide along their own slope, so they stay aligned and the speed at
-every key stays the source's. Only a handle at a corner may also turn. Pieces are thus
+every key stays the source's. Only a handle at a corner may also turn. Segments are thus
 independent, and all of them take their Gauss-Newton steps together.
 """
 
@@ -15,19 +15,19 @@ from ..forms import Form
 from ..quaternions import dot
 from .knots import Knots
 from .measure import squared_sines, to_angle
-from .pieces import Pieces, storable
+from .segments import Segments, storable
 
 _STEPS = 6
-_SHORTEST, _LONGEST = 0.08, 0.75  # Shares of the piece; handles beyond are awkward to edit.
+_SHORTEST, _LONGEST = 0.08, 0.75  # Shares of the segment; handles beyond are awkward to edit.
 _MAX_SLIDE = 0.25
-_TIME_PRECISION = 2e-5  # Enough to steer by; the pieces are measured afterwards.
+_TIME_PRECISION = 2e-5  # Enough to steer by; the segments are measured afterwards.
 _GOOD_ENOUGH = 0.88  # Of the budget; finer sampling will find a little more.
 _HOPE = (np.inf, 16, 4, 1.7, 1.35, 1.15)  # Before each step: the error, in budgets, that may yet be mended.
 
 
 @dataclass(eq=False)
 class _Work:
-    """The pieces still being polished, along the last axis, in float32 and with time from 0 to 1."""
+    """The segments still being polished, along the last axis, in float32 and with time from 0 to 1."""
 
     index: Array
     x: Array
@@ -46,27 +46,27 @@ class _Work:
         return _Work(*(getattr(self, field.name).take(which, axis=-1) for field in fields(self)))
 
 
-def polish(knots: Knots, pieces: Pieces, x: Array, u: Array, poses: Array, free: Array) -> Pieces:
-    """Better pieces for the source `poses` at shares `x`, reached at parameters `u`.
+def polish(knots: Knots, segments: Segments, x: Array, u: Array, poses: Array, free: Array) -> Segments:
+    """Better segments for the source `poses` at shares `x`, reached at parameters `u`.
 
     `free` (2, n) says which handles may turn. The errors set are those at these samples.
     """
-    t0, t1 = knots.time[pieces.start], knots.time[pieces.end]
-    origin, rise = (part[:, None] for part in knots.ends(pieces.start, pieces.end))
-    handles = np.array([pieces.lead, pieces.trail])
-    upright = knots.upright_ends(pieces.start, pieces.end)[:, None]  # Such a handle is all lift and no slope.
+    t0, t1 = knots.time[segments.start], knots.time[segments.end]
+    origin, rise = (part[:, None] for part in knots.ends(segments.start, segments.end))
+    handles = np.array([segments.lead, segments.trail])
+    upright = knots.upright_ends(segments.start, segments.end)[:, None]  # Such a handle is all lift and no slope.
     slopes = handles[:, 1] / handles[:, 0] * ~upright
     shares = (handles[:, 0] / (t1 - t0))[:, :, None]
-    lifts, errors = (handles[:, 1] * upright)[:, :, None], np.full(len(pieces), np.inf)
-    allowed = np.sin(knots.budget[knots.track[pieces.start]] / 2) ** 2
+    lifts, errors = (handles[:, 1] * upright)[:, :, None], np.full(len(segments), np.inf)
+    allowed = np.sin(knots.budget[knots.track[segments.start]] / 2) ** 2
     columns = x, u, poses, origin, rise, (slopes * (t1 - t0))[:, :, None], shares, lifts, free[:, None, None]
-    work = _Work(np.arange(len(pieces)), *(c.astype(np.float32, "C") for c in (*columns, np.ones_like(x), allowed)))
+    work = _Work(np.arange(len(segments)), *(c.astype(np.float32, "C") for c in (*columns, np.ones_like(x), allowed)))
 
     for step in range(_STEPS + 1):
         timing, path = _cubics(work)
         work.u = bezier.solve(timing, work.x, work.u, _TIME_PRECISION)
         values = bezier.value_at(path, work.u) + work.origin
-        misses = squared_sines(knots.guide.form, values, work.poses)
+        misses = squared_sines(knots.path.form, values, work.poses)
         worst = misses.max(axis=0)
         better = np.flatnonzero(worst < errors[work.index])
         at = work.index[better]
@@ -83,11 +83,11 @@ def polish(knots: Knots, pieces: Pieces, x: Array, u: Array, poses: Array, free:
             break
         if len(going) < len(worst):
             work, values, worst = work.keep(going), values.take(going, axis=-1), worst[going]
-        _improve(knots.guide.form, work, values, worst)
+        _improve(knots.path.form, work, values, worst)
 
     widths = storable(t0, t1, shares[:, :, 0] * (t1 - t0), upright)
     lead, trail = np.stack([widths, slopes * widths + lifts[:, :, 0]], axis=1)
-    return Pieces(pieces.start, pieces.end, pieces.kind, lead, trail, to_angle(errors), pieces.worst)
+    return Segments(segments.start, segments.end, segments.kind, lead, trail, to_angle(errors), segments.worst)
 
 
 def _cubics(work: _Work) -> tuple[bezier.Cubic, bezier.Cubic]:

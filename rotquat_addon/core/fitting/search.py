@@ -1,7 +1,7 @@
 """The search for the fewest added keys.
 
-A piece that misses is cut anew as a whole, with its keys spread by where the error was,
-and with one more piece each time. What still misses after a few tries is cut locally.
+A segment that misses is cut anew as a whole, with its keys spread by where the error was,
+and with one more segment each time. What still misses after a few tries is cut locally.
 """
 
 import numpy as np
@@ -12,13 +12,13 @@ from ..curves import Interpolation, resolution
 from ..quaternions import dot
 from .knots import Knots
 from .measure import COARSE, precision, sample, shape_of, squared_sines, to_angle, verify, verify_grid
-from .pieces import MIN_HANDLE, Pieces, hermite, straight
 from .polish import polish
+from .segments import MIN_HANDLE, Segments, hermite, straight
 
-CHUNK = 2048  # Pieces sampled at once; their arrays stay in the processor's cache.
+CHUNK = 2048  # Segments sampled at once; their arrays stay in the processor's cache.
 _HOPELESS = 60  # Times the budget; polishing seldom gains more.
 _TYPICAL_GAIN = 25  # What polishing divides an error by.
-_OPTIMISM = 0.75  # Too few pieces cost another try; too many would stay.
+_OPTIMISM = 0.75  # Too few segments cost another try; too many would stay.
 _RECUTS = 3
 _MAX_RECUT_PIECES = 12
 _ORDER = 4  # A cubic's error grows with this power of its length.
@@ -30,65 +30,65 @@ class Search:
         self.knots, self._seams = knots, seams
         self._corner_keys, self._corner_times = time_key(*corners), corners[1]
 
-    def fit(self, start: Array, end: Array) -> Pieces:
-        """Pieces within the budget that fill the ranges between the given knots."""
+    def fit(self, start: Array, end: Array) -> Segments:
+        """Segments within the budget that fill the ranges between the given knots."""
         knots, done = self.knots, []
         group, tries = np.arange(len(start)), np.zeros(len(start), int)
         while True:
-            pieces = self.attempt(start, end, group)
-            ratio = pieces.error / knots.budget[knots.track[start]]
+            segments = self.attempt(start, end, group)
+            ratio = segments.error / knots.budget[knots.track[start]]
             misses = (ratio > 1) & self._divisible(start, end)
             again = ~_whole_groups(~misses, group)
-            done.append(pieces[~again])
-            assert not np.isnan(done[-1].worst).any(), "only measured pieces may be kept"
+            done.append(segments[~again])
+            assert not np.isnan(done[-1].worst).any(), "only measured segments may be kept"
             if not again.any():
-                return Pieces.join(done)
-            start, end, group, tries = self._recut(pieces[again], ratio[again], group[again], tries[again])
+                return Segments.join(done)
+            start, end, group, tries = self._recut(segments[again], ratio[again], group[again], tries[again])
 
-    def attempt(self, start: Array, end: Array, group: Array, always: bool = False) -> Pieces:
-        """The best single piece for each range.
+    def attempt(self, start: Array, end: Array, group: Array, always: bool = False) -> Segments:
+        """The best single segment for each range.
 
-        Where a piece is hopeless its whole group is, and errors are estimates with `worst` NaN.
+        Where a segment is hopeless its whole group is, and errors are estimates with `worst` NaN.
         """
         cuts = np.unique(np.searchsorted(group, group[::CHUNK]))
         parts = zip(*(np.split(column, cuts[1:]) for column in (start, end, group)), strict=True)
-        return Pieces.join([self._attempt(starts, ends, groups, always) for starts, ends, groups in parts])
+        return Segments.join([self._attempt(starts, ends, groups, always) for starts, ends, groups in parts])
 
-    def _attempt(self, start: Array, end: Array, group: Array, always: bool) -> Pieces:
+    def _attempt(self, start: Array, end: Array, group: Array, always: bool) -> Segments:
         knots = self.knots
-        pieces = hermite(knots, start, end)
-        real = precision(knots, pieces)
-        shape = shape_of(knots, pieces, real)
+        segments = hermite(knots, start, end)
+        real = precision(knots, segments)
+        shape = shape_of(knots, segments, real)
         nodes: Array = COARSE.astype(real)
-        poses, x = sample(knots, pieces, bezier.value_at(shape.timing, nodes)[0])
+        poses, x = sample(knots, segments, bezier.value_at(shape.timing, nodes)[0])
         u = bezier.solve(shape.timing, x, nodes)
-        pieces.error[:] = to_angle(squared_sines(knots.guide.form, shape.values(u), poses).max(axis=0))
+        segments.error[:] = to_angle(squared_sines(knots.path.form, shape.values(u), poses).max(axis=0))
         budget = knots.budget[knots.track[start]]
 
         narrow = knots.time[end] - knots.time[start] < 4 * MIN_HANDLE
         final = always | narrow | ~self._divisible(start, end)
-        hopeful = _whole_groups((pieces.error < _HOPELESS * budget) | final, group)
-        pieces.error[~hopeful] /= _TYPICAL_GAIN
-        wanting = hopeful & (pieces.error > 0.95 * budget) & ~narrow
+        hopeful = _whole_groups((segments.error < _HOPELESS * budget) | final, group)
+        segments.error[~hopeful] /= _TYPICAL_GAIN
+        wanting = hopeful & (segments.error > 0.95 * budget) & ~narrow
         ends = np.array([start, end])
         free = ~knots.smooth[ends] & ~np.isin(ends, self._seams)
         for at in map(np.flatnonzero, (wanting & free.any(axis=0), wanting & ~free.any(axis=0))):
             if len(at):
                 samples = (part.take(at, axis=-1) for part in (x, u, poses, free))
-                pieces[at] = polish(knots, pieces[at], *samples)
+                segments[at] = polish(knots, segments[at], *samples)
         if narrow.any():
-            pieces[narrow] = straight(knots, start[narrow], end[narrow], Interpolation.LINEAR)
-        pieces.worst[:] = np.nan
-        self._finish(pieces, (hopeful & _whole_groups((pieces.error <= budget) | final, group)) | final)
-        return pieces
+            segments[narrow] = straight(knots, start[narrow], end[narrow], Interpolation.LINEAR)
+        segments.worst[:] = np.nan
+        self._finish(segments, (hopeful & _whole_groups((segments.error <= budget) | final, group)) | final)
+        return segments
 
-    def _finish(self, pieces: Pieces, which: Array) -> None:
+    def _finish(self, segments: Segments, which: Array) -> None:
         """Replace estimated errors with measured ones."""
         knots = self.knots
-        unmeasured = np.flatnonzero(which & np.isnan(pieces.worst))
+        unmeasured = np.flatnonzero(which & np.isnan(segments.worst))
         for first in range(0, len(unmeasured), CHUNK):
             at = unmeasured[first : first + CHUNK]
-            part = pieces[at]
+            part = segments[at]
             sampled = knots.source.sampled[knots.track[part.start]]
             whole = knots.time[part.end] - knots.time[part.start] >= 2 * resolution(knots.time[part.end])
             instant = ~whole & ~sampled
@@ -100,11 +100,11 @@ class Search:
             else:
                 verify(knots, part)
                 part.error[instant] = 0
-            if knots.guide.form.mode == "QUATERNION":
+            if knots.path.form.mode == "QUATERNION":
                 # Keys over a half turn apart would look like a sign flip to people and tools.
                 far = whole & (dot(knots.values[:, part.start], knots.values[:, part.end]) < 0)
                 part.error[far] = np.maximum(part.error, 2 * knots.budget[knots.track[part.start]])[far]
-            pieces[at] = part
+            segments[at] = part
 
     def _divisible(self, start: Array, end: Array) -> Array:
         t0, t1 = self.knots.time[start], self.knots.time[end]
@@ -113,12 +113,12 @@ class Search:
         sampled = self.knots.source.sampled[self.knots.track[start]]
         return np.where(sampled, has_frame, has_instant & ~self.knots.source.refused[self.knots.track[start]])
 
-    def _recut(self, pieces: Pieces, ratio: Array, group: Array, tries: Array) -> tuple[Array, ...]:
-        """New pieces for each group of old ones: their knots, groups and tries."""
+    def _recut(self, segments: Segments, ratio: Array, group: Array, tries: Array) -> tuple[Array, ...]:
+        """New segments for each group of old ones: their knots, groups and tries."""
         knots = self.knots
         starts = group_starts(group)
         counts = np.diff(starts, append=len(group))
-        first, last = pieces.start[starts], pieces.end[starts + counts - 1]
+        first, last = segments.start[starts], segments.end[starts + counts - 1]
         track, t0, t1 = knots.track[first], knots.time[first], knots.time[last]
 
         need = np.maximum(ratio, 0.02) ** (1 / _ORDER)
@@ -128,7 +128,7 @@ class Search:
         reached = np.cumsum(need) - need
         goal = reached[starts][owner] + total[owner] * (position + 1) / wanted[owner]
         old = np.searchsorted(reached, goal, side="right") - 1
-        old_start, old_end = knots.time[pieces.start[old]], knots.time[pieces.end[old]]
+        old_start, old_end = knots.time[segments.start[old]], knots.time[segments.end[old]]
         times = old_start + (old_end - old_start) * (goal - reached[old]) / need[old]
 
         lowest, highest = np.floor(t0 + 0.02) + 1, np.ceil(t1 - 0.02) - 1

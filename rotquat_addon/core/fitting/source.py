@@ -7,24 +7,24 @@ import numpy as np
 from ..arrays import Array, ragged, stored
 from ..evaluate import TrackBank
 from ..forms import form_of
+from .key_range import KeyRange
 from .limits import MAX_HOSTED, MAX_KEYS, Refusal, too_large
-from .span import Span
 
 
 class Source:
-    def __init__(self, spans: Sequence[Span]) -> None:
-        self.spans = spans
-        tracks = [span.track for span in spans]
+    def __init__(self, key_ranges: Sequence[KeyRange]) -> None:
+        self.key_ranges = key_ranges
+        tracks = [key_range.track for key_range in key_ranges]
         self.form = form_of(tracks[0].mode)
         self.bank = TrackBank(tracks)
         self.hosted = np.any([channel.hosted_curves for channel in self.bank.channels], axis=0)
         self.has_host = bool(self.hosted.any())
         self.sharp = self.hosted | np.any([channel.sharp_curves for channel in self.bank.channels], axis=0)
         self.sampled = np.array([track.sampled for track in tracks])
-        self.detail = np.array([detail_of(span) for span in spans])
-        self.forgiving = np.zeros(len(spans), bool)  # May be sampled in float32, a segment at a time.
+        self.detail = np.array([detail_of(key_range) for key_range in key_ranges])
+        self.forgiving = np.zeros(len(key_ranges), bool)  # May be sampled in float32, a segment at a time.
         self.refusals: dict[int, Refusal] = {}
-        self.refused = np.zeros(len(spans), bool)
+        self.refused = np.zeros(len(key_ranges), bool)
 
     def refuse(self, tracks: Array, refusal: Refusal) -> None:
         """No more work goes into these tracks."""
@@ -56,7 +56,7 @@ class Source:
         return which, stored((lowest[which] + position) * detail[which])
 
 
-def detail_of(span: Span) -> float:
+def detail_of(key_range: KeyRange) -> float:
     """A power of two, so that the grid holds every whole frame."""
-    finest = min((c.effects.detail for c in span.track.curves if c.effects), default=np.inf)
-    return 1.0 if span.track.sampled else float(2 ** np.floor(np.log2(finest)))
+    finest = min((c.effects.detail for c in key_range.track.curves if c.effects), default=np.inf)
+    return 1.0 if key_range.track.sampled else float(2 ** np.floor(np.log2(finest)))

@@ -1,0 +1,103 @@
+"""The core's arrays into F-curves, in bulk."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from bpy.types import Action, FCurve
+
+from ..core.arrays import Array
+from ..core.curves import Cycle, Interpolation, Keys
+from . import compat
+from .journal import Journal
+
+_ALIGNED = np.uint8(3)
+_PARKED = "rotquat_parked_"
+
+
+@dataclass(frozen=True)
+class CurveStyle:
+    """How new curves sit in the channel list."""
+
+    group: str | None
+    mute: bool = False
+    lock: bool = False
+    hide: bool = False
+
+
+class Editor:
+    """Journalled edits of one slot of one action."""
+
+    def __init__(self, journal: Journal, action: Action, slot: compat.Slot, is_new: bool = False) -> None:
+        self._journal, self._action = journal, action
+        self.channels = compat.channels_of(action, slot, create=True)
+        self._is_new = is_new
+        if not is_new:
+            journal.back_up(action)
+            journal.on_undo(partial(self._drop_new_groups, set(self.channels.groups.keys())), action)
+
+    def add(self, path: str, keys: Keys, look: CurveStyle, first_index: int = 0) -> None:
+        if not self._is_new:
+            self._journal.on_undo(partial(self._take_back, path, first_index, len(keys.points)), self._action)
+        colours = "AUTO_YRGB" if path.endswith(("quaternion", "angle")) else "AUTO_RGB"
+        for index in range(len(keys.points)):
+            curve = compat.new_fcurve(self.channels, path, first_index + index, look.group)
+            fill(curve, keys, index)
+            curve.color_mode = colours
+            if look.mute or look.lock or look.hide:
+                curve.mute, curve.lock, curve.hide = look.mute, look.lock, look.hide
+
+    def remove(self, curve: FCurve, free_path: bool = False) -> None:
+        """With `free_path`, a new curve can take the path at once."""
+        if free_path:
+            self._journal.set(curve, "data_path", _PARKED + curve.data_path)
+        self._journal.finish_with(self._action, partial(self.channels.fcurves.remove, curve))
+
+    def mute(self, curve: FCurve) -> None:
+        self._journal.set(curve, "mute", True)
+
+    def _take_back(self, path: str, first_index: int, count: int) -> None:
+        for index in range(first_index, first_index + count):
+            if curve := self.channels.fcurves.find(path, index=index):
+                self.channels.fcurves.remove(curve)
+
+    def _drop_new_groups(self, old: set[str]) -> None:
+        for name in set(self.channels.groups.keys()) - old:
+            self.channels.groups.remove(self.channels.groups[name])
+
+
+def single_channel_keys(times: Array, values: Array, kind: int = Interpolation.LINEAR) -> Keys:
+    points = np.stack([times, values], axis=-1).astype(np.float32)[None]
+    return Keys(points, np.full(len(times), kind, np.uint8), np.zeros(len(times), np.uint8))
+
+
+def fill(curve: FCurve, keys: Keys, channel: int) -> None:
+    points: Any = curve.keyframe_points
+    count = len(keys.interpolation)
+    points.add(count)
+    points.foreach_set("co", keys.points[channel].ravel())
+    points.foreach_set("interpolation", keys.interpolation)
+    if np.count_nonzero(keys.key_types):
+        points.foreach_set("type", keys.key_types)
+    if keys.cycle:
+        _add_cycle(curve, keys.cycle)
+    if keys.left is None or keys.right is None or keys.aligned is None:
+        compat.recalculate_handles(curve)
+        return
+    types = keys.aligned * _ALIGNED  # Free is zero.
+    points.foreach_set("handle_left_type", types)
+    points.foreach_set("handle_right_type", types)
+    points.foreach_set("handle_left", keys.left[channel].ravel())
+    points.foreach_set("handle_right", keys.right[channel].ravel())
+
+
+def _add_cycle(curve: FCurve, cycle: Cycle) -> None:
+    modifier: Any = curve.modifiers.new("CYCLES")
+    modifier.mode_before, modifier.mode_after = cycle.before, cycle.after
+    modifier.cycles_before, modifier.cycles_after = cycle.count_before, cycle.count_after
+    if cycle.frames:
+        modifier.use_restricted_range = True
+        # Each end is clamped by the other, so the start is set on both sides of the end.
+        modifier.frame_start, modifier.frame_end = cycle.frames
+        modifier.frame_start = cycle.frames[0]

@@ -1,0 +1,1 @@
+"""Who plays which action and who reads which rotation, over the whole file. Built once a run."""

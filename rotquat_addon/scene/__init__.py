@@ -1,1 +1,0 @@
-"""Reads and writes Blender's data. Needs bpy, but no window, selection or mode."""

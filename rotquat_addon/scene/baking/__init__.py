@@ -1,1 +1,0 @@
-"""Bakes what the scene evaluates to into quaternion keys."""

@@ -1,1 +1,0 @@
-"""Decides everything that a conversion will write, before any of it is written."""
