@@ -7,6 +7,7 @@ import numpy as np
 
 from .arrays import Array
 
+DENSE = 1.001  # Frames. Keys this close are samples; between them a rotation goes the short way.
 MERGE_DISTANCE = 0.01  # Frames. Blender merges closer keys when a curve is edited.
 
 
@@ -33,6 +34,14 @@ class KeyType:
     JITTER = 3
     MOVE_HOLD = 4
     GENERATED = 5
+
+
+class Mark:
+    """Bits for what a fit knows of a key that it wrote."""
+
+    FITTED = 1
+    ADDED = 2  # The animator did not set it.
+    WAS_LINEAR = 4  # The source went straight from here.
 
 
 @dataclass(frozen=True)
@@ -70,6 +79,9 @@ class Curve:
     effects: Effects | None = None
     host: Callable[[float], float] | None = None  # The application's own evaluation.
     keyed: bool = True
+    marks: Array | None = None
+    spare: Array | None = None  # Added keys that only shape the curve, and that a new fit may leave out.
+    smoothing: str = "CONT_ACCEL"  # How automatic handles are set.
 
     @classmethod
     def still(cls, value: float) -> "Curve":
@@ -118,6 +130,15 @@ class Track:
         times = [curve.points[:, 0] for curve in self.curves if curve.keyed]
         return np.unique(np.concatenate([np.empty(0), *times]))
 
+    def is_dense_at(self, times: Array) -> Array:
+        """Which times lie between samples, where the motion is not promised."""
+        keys = self.key_times()
+        dense = np.diff(keys, prepend=-np.inf, append=np.inf)[np.searchsorted(keys, times)] <= DENSE
+        # A repeat of dense keys is as free between them as the keys are.
+        if (np.diff(keys) <= DENSE).any() and any(curve.cycle for curve in self.curves):
+            dense |= (times < keys[0]) | (times > keys[-1])
+        return np.asarray(dense & ~np.isin(times, keys))
+
     def without_modifiers(self) -> "Track":
         plain = (replace(c, cycle=None, effects=c.effects and replace(c.effects, modified=False)) for c in self.curves)
         return replace(self, curves=tuple(plain))
@@ -137,10 +158,24 @@ class Keys:
     right: Array | None = None
     aligned: Array | None = None
     cycle: Cycle | None = None
+    automatic: Array | None = None  # Auto Clamped keys; their handles are as Blender would set them.
+    marks: Array | None = None
+    smoothing: str = "CONT_ACCEL"
 
     @property
     def times(self) -> Array:
         return self.points[0, :, 0]
+
+    def select(self, which: Array | slice) -> "Keys":
+        by_key = ("interpolation", "key_types", "aligned", "automatic", "marks")
+        parts = {name: part[which] for name in by_key if (part := getattr(self, name)) is not None}
+        parts |= {name: p[:, which] for name in ("points", "left", "right") if (p := getattr(self, name)) is not None}
+        return replace(self, **parts)
+
+    def around(self, times: Array) -> "Keys":
+        """Just the keys that it takes to play the given times."""
+        after = np.searchsorted(self.times, times)
+        return self if self.cycle else self.select(np.unique(np.clip([after - 1, after], 0, len(self.times) - 1)))
 
     def curves(self) -> tuple[Curve, ...]:
         return tuple(

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array, finite_array
+from .arrays import Array, finite_array, group_argmax
 from .matrices import unit
 
 
@@ -26,6 +26,14 @@ def angular_error(a: ArrayLike, b: ArrayLike) -> Array:
     except ValueError:
         raise ValueError(f"shapes {first.shape} and {second.shape} do not match") from None
     return angle_between(np.moveaxis(first, -1, 0), np.moveaxis(second, -1, 0))
+
+
+def rest_signs(w: Array, track: Array) -> Array:
+    """For each track of continuous quaternions, the sign that makes its pose nearest to rest positive.
+
+    Clearing a rotation gives w = +1, and a key set from there must not spin round to its neighbour.
+    """
+    return np.where(w[group_argmax(np.abs(w).round(5), track)] < 0, -1.0, 1.0)
 
 
 def dot(a: Array, b: Array) -> Array:

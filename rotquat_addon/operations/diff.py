@@ -9,9 +9,8 @@ from bpy.types import Depsgraph
 
 from ..blender.target import Target
 from ..core.arrays import Array, ragged
-from ..core.curves import Curve, Track
+from ..core.curves import DENSE, Curve, Track
 from ..core.evaluate import track_values
-from ..core.fitting.required import DENSE
 from ..core.forms import form_of
 from ..core.quaternions import angle_between
 from ..index.actions import ActionIndex, ActionUser

@@ -5,45 +5,69 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array, group_argmax, group_starts, time_key
-from ..curves import MERGE_DISTANCE, Cycle, Interpolation, Keys, KeyType
+from ..curves import MERGE_DISTANCE, Cycle, Interpolation, Keys, KeyType, Mark
 from ..forms import TURN, Form
 from .knots import Knots
+from .required import Intervals, RequiredKeys
 from .segments import Segments
 
 
-def assemble(knots: Knots, kinds: Array, types: Array, segments: Segments) -> list[tuple[Keys, float, float]]:
-    """Each track's keys, worst error and its time. `kinds` and `types` are those of the marks."""
-    marks = len(kinds)
-    used = np.concatenate([np.arange(marks), segments.start[segments.start >= marks]])
-    used = used[np.argsort(time_key(knots.track[used], knots.time[used]), kind="stable")]
-    place = np.empty(len(knots.time), int)
-    place[used] = np.arange(len(used))
-    track, time, at = knots.track[used], knots.time[used], place[segments.start]
-    starts = group_starts(track)
-    ends = np.append(starts[1:], len(used))
+class KeyTable:
+    """The keys of all tracks, end to end. `at` is the row on which each segment starts."""
 
-    kinds = kinds.take(used, mode="clip").astype(np.uint8)
-    kinds[at] = segments.kind
-    kinds[ends - 1] = np.where(ends - starts > 1, kinds[ends - 2], kinds[ends - 1])
-    types = np.where(used < marks, types.take(used, mode="clip"), KeyType.BREAKDOWN).astype(np.uint8)
-    error, worst = np.where(used < marks, knots.error.take(used, mode="clip"), 0), time.copy()
-    larger = segments.error > error[at]
-    error[at[larger]], worst[at[larger]] = segments.error[larger], segments.worst[larger]
-    top = group_argmax(error, track)
+    def __init__(self, knots: Knots, required: RequiredKeys, intervals: Intervals, segments: Segments) -> None:
+        count = len(required.time)
+        used = np.concatenate([np.arange(count), segments.start[segments.start >= count]])
+        used = used[np.argsort(time_key(knots.track[used], knots.time[used]), kind="stable")]
+        place = np.empty(len(knots.time), int)
+        place[used] = np.arange(len(used))
+        self.knots, self.track, self.at = knots, knots.track[used], place[segments.start]
+        is_required = used < count
+        interval = np.cumsum(is_required) - 1
+        starts = group_starts(self.track)
+        ends = np.append(starts[1:], len(used))
+        self.rows = list(map(slice, starts.tolist(), ends.tolist()))
 
-    points = np.empty((len(knots.values), len(used), 2), np.float32)
-    points[:, :, 0], points[:, :, 1] = time, knots.values[:, used]
-    curved = np.logical_or.reduceat(kinds == Interpolation.BEZIER, starts)
-    if curved.any():
-        left, right, aligned = _handles(points, (starts, ends), at, segments, knots.smooth[used])
-    results = []
-    for index, part in enumerate(map(slice, starts.tolist(), ends.tolist())):
-        handles = (left[:, part], right[:, part], aligned[part]) if curved[index] else (None, None, None)
-        keys = Keys(points[:, part], kinds[part], types[part], *handles)
-        if cycle := knots.source.key_ranges[index].cycle:
-            keys = replace(keys, cycle=_keeping_turns(cycle, keys, knots.path.form))
-        results.append((keys, float(error[top[index]]), float(worst[top[index]])))
-    return results
+        kinds = np.where(intervals.stepped, 0, np.where(intervals.linear, 1, Interpolation.BEZIER))
+        kinds = kinds[interval].astype(np.uint8)
+        kinds[self.at] = segments.kind
+        kinds[ends - 1] = np.where(ends - starts > 1, kinds[ends - 2], kinds[ends - 1])
+        types = np.where(is_required, required.key_types[interval], KeyType.BREAKDOWN).astype(np.uint8)
+        marks = np.where(is_required, required.marks[interval] & Mark.ADDED, Mark.ADDED)
+        marks = marks | Mark.FITTED | Mark.WAS_LINEAR * (intervals.linear[interval] & (kinds == Interpolation.BEZIER))
+        self._key_errors = knots.error[interval] * is_required
+        self._is_curved = np.logical_or.reduceat(kinds == Interpolation.BEZIER, starts)
+        self._has_added = np.logical_or.reduceat(marks & Mark.ADDED > 0, starts)
+
+        points = np.empty((len(knots.values), len(used), 2), np.float32)
+        points[:, :, 0], points[:, :, 1] = knots.time[used], knots.values[:, used]
+        self.keys = Keys(points, kinds, types, marks=marks.astype(np.uint8))
+        if self._is_curved.any():
+            left, right, aligned = _handles(points, (starts, ends), self.at, segments, knots.smooth[used])
+            self.keys = replace(self.keys, left=left, right=right, aligned=aligned, automatic=np.zeros_like(aligned))
+
+    def keys_of(self, track: int) -> Keys:
+        keys, key_range, rows = self.keys, self.knots.source.key_ranges[track], self.rows[track]
+        curved = self._is_curved[track]
+        left, right = (side[:, rows] if curved and side is not None else None for side in (keys.left, keys.right))
+        aligned, automatic = (f[rows] if curved and f is not None else None for f in (keys.aligned, keys.automatic))
+        marks = keys.marks[rows] if keys.marks is not None and (curved or self._has_added[track]) else None
+        points = keys.points[:, rows]
+        cycle = key_range.cycle and _keeping_turns(key_range.cycle, points, self.knots.path.form)
+        smoothing = next((curve.smoothing for curve in key_range.track.curves if curve.keyed), keys.smoothing)
+        shape = left, right, aligned, cycle, automatic, marks, smoothing
+        return Keys(points, keys.interpolation[rows], keys.key_types[rows], *shape)
+
+    def all_keys(self) -> list[Keys]:
+        return [self.keys_of(track) for track in range(len(self.rows))]
+
+    def worst(self, segments: Segments) -> tuple[list[float], list[float]]:
+        """Each track's worst error, and its time."""
+        error, time = self._key_errors.copy(), self.keys.times.astype(np.float64)
+        larger = segments.error > error[self.at]
+        error[self.at[larger]], time[self.at[larger]] = segments.error[larger], segments.worst[larger]
+        top = group_argmax(error, self.track)
+        return error[top].tolist(), time[top].tolist()
 
 
 def _handles(
@@ -73,9 +97,9 @@ def _handles(
     return left.astype(np.float32), right.astype(np.float32), smooth | ~(leaves & arrives)
 
 
-def _keeping_turns(cycle: Cycle, keys: Keys, form: Form) -> Cycle:
+def _keeping_turns(cycle: Cycle, points: Array, form: Form) -> Cycle:
     """Angles that gain whole turns in a loop go on gaining them, not snap back."""
-    rise = keys.points[:, -1, 1].astype(np.float64) - keys.points[:, 0, 1]
+    rise = points[:, -1, 1].astype(np.float64) - points[:, 0, 1]
     turns = np.zeros_like(rise)
     turns[form.angles] = np.rint(rise[form.angles] / TURN)
     # An offset adds up for ever, so it must be a whole turn to the last bit or two.

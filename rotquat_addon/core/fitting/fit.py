@@ -1,27 +1,28 @@
 """The fit from end to end, in batches of tracks."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array, group_starts
 from ..curves import MERGE_DISTANCE, Interpolation, Keys, Track
-from ..forms import form_of
-from .assemble import assemble
+from ..forms import Form, form_of
+from .assemble import KeyTable
+from .automatic import AutomaticHandles, automate
 from .key_range import KeyRange, key_range_of
 from .knots import Knots
 from .limits import Refusal, require_finite
-from .measure import verify
+from .measure import find_peaks, verify
 from .required import Intervals, RequiredKeys
-from .search import CHUNK, Search
+from .search import Search
 from .segments import Segments, hermite, keep_short, straight
 from .source import Source, detail_of
 from .unwrap import UnwrappedPath
 
 _BATCH_KEYS = 16_000
-_AIM = 0.985  # Of the tolerance; the rest is for peaks between samples.
+_AIM = 0.985  # Of the tolerance; the rest is room for Blender's own rounding.
 _FLOAT32_NOISE = float(np.finfo(np.float32).eps)
 
 
@@ -46,12 +47,12 @@ def fit_tracks(
     mode: str,
     tolerance: float,
     placement: str = "FITTED",
-    progress: Callable[[int], None] | None = None,
+    handles: AutomaticHandles | None = None,
 ) -> list[Fit | Refusal]:
     """Each track as curves of `mode` within `tolerance` radians, or why it cannot be.
 
-    Only the "FITTED" placement holds the tolerance; "SOURCE" and "EVERY_FRAME" fix the key
-    times and measure the error. `progress` gets the number of tracks that each batch ends.
+    Only the "FITTED" placement holds the tolerance; the others fix the key times and measure the
+    error. With `handles`, "FITTED" keys are automatic where that holds it, and "POSES" keys all are.
     """
     results: dict[int, Fit | Refusal] = {}
     key_ranges: dict[int, KeyRange] = {}
@@ -63,40 +64,37 @@ def fit_tracks(
             results[index] = refusal
     for batch in _batches(key_ranges, placement):
         while batch:
-            outcome = _fit_batch([key_ranges[index] for index in batch], mode, tolerance, placement)
+            outcome = _fit_batch([key_ranges[index] for index in batch], mode, tolerance, placement, handles)
             results.update((batch[place], result) for place, result in outcome.items())
             batch = [index for index in batch if index not in results]
-            if progress:
-                progress(len(outcome))
     return [results[index] for index in range(len(tracks))]
 
 
 def _batches(key_ranges: dict[int, KeyRange], placement: str) -> Iterator[list[int]]:
     alike = defaultdict(list)
     for index, key_range in key_ranges.items():
-        alike[key_range.track.mode, key_range.track.sampled, any(c.effects for c in key_range.track.curves)].append(
-            index
-        )
+        track = key_range.track
+        alike[track.mode, track.sampled, any(curve.effects for curve in track.curves)].append(index)
     for (_, _, hosted), indices in alike.items():
         batch: list[int] = []
         size = 0.0
         for index in indices:
-            key_range = key_ranges[index]
+            key_range, track = key_ranges[index], key_ranges[index].track
             batch.append(index)
-            size += max(len(curve.points) for curve in key_range.track.curves) + len(key_range.repeated_keys)
+            size += max(len(curve.points) for curve in track.curves) + len(key_range.repeated_keys)
             if hosted or placement == "EVERY_FRAME":
-                size += np.ptp(np.concatenate([key_range.track.key_times(), key_range.ends])) / min(
-                    detail_of(key_range), 1
-                )
+                size += np.ptp(np.concatenate([track.key_times(), key_range.ends])) / min(detail_of(key_range), 1)
             if size >= _BATCH_KEYS or index == indices[-1]:
                 yield batch
                 batch, size = [], 0
 
 
-def _fit_batch(key_ranges: list[KeyRange], mode: str, tolerance: float, placement: str) -> dict[int, Fit | Refusal]:
+def _fit_batch(
+    key_ranges: list[KeyRange], mode: str, tolerance: float, placement: str, handles: AutomaticHandles | None
+) -> dict[int, Fit | Refusal]:
     """A result for every track, or else refusals for those that stand in the way."""
     source = Source(key_ranges)
-    required = RequiredKeys(source)
+    required = RequiredKeys(source, keep_spare=placement == "SOURCE")
     budget = _budgets(source, required, tolerance)
     open_frames = np.diff(required.time, append=0) * (required.continues & ~required.dense())
     spacing = np.minimum(source.detail, 1 if placement == "EVERY_FRAME" else np.inf)
@@ -108,14 +106,11 @@ def _fit_batch(key_ranges: list[KeyRange], mode: str, tolerance: float, placemen
         required.add_host_jumps(budget)
     if placement == "EVERY_FRAME":
         required.add_whole_frames()
-    elif placement == "FITTED" and not source.sampled.any():
+    elif placement != "SOURCE" and not source.sampled.any():
         required.add_step_guards(budget)
 
-    intervals = required.intervals()
     form = form_of(mode, slack=tolerance / 20)
-    path = UnwrappedPath(
-        source, form, required, (intervals.linear | intervals.curved) & ~intervals.dense & ~intervals.still
-    )
+    intervals, path = _unwrap(source, required, form, add_turns=placement == "POSES" and mode == "QUATERNION")
     if source.refusals:
         return dict(source.refusals)
     # The new angles may be the large ones, as when a long spin becomes Euler.
@@ -123,13 +118,17 @@ def _fit_batch(key_ranges: list[KeyRange], mode: str, tolerance: float, placemen
     source.forgiving &= noise < tolerance / 300
     budget = np.maximum(budget - noise, 0.1 * tolerance)
     knots = Knots(source, required, path, budget)
-    segments = _fill(knots, required, intervals, placement == "FITTED")
+    by_hand = placement == "POSES" and handles is not None
+    segments = _unshaped(knots, intervals) if by_hand else _fill(knots, required, intervals, placement == "FITTED")
     if source.refusals:
         return dict(source.refusals)
 
-    kinds = np.where(intervals.stepped, 0, np.where(intervals.linear, 1, Interpolation.BEZIER))
+    table = KeyTable(knots, required, intervals, segments)
+    if handles and placement in ("FITTED", "POSES"):
+        automate(table, segments, intervals.dense, handles, always=by_hand)
+    find_peaks(knots, segments)
     results: dict[int, Fit | Refusal] = {}
-    for index, (keys, error, frame) in enumerate(assemble(knots, kinds, required.key_types, segments)):
+    for index, (keys, error, frame) in enumerate(zip(table.all_keys(), *table.worst(segments), strict=True)):
         key_range = key_ranges[index]
         error += key_range.drift
         if placement == "FITTED" and error > tolerance:
@@ -138,6 +137,17 @@ def _fit_batch(key_ranges: list[KeyRange], mode: str, tolerance: float, placemen
         else:
             results[index] = Fit(keys, int(required.source_keys[index]), error, frame, key_range.kept)
     return results
+
+
+def _unwrap(source: Source, required: RequiredKeys, form: Form, add_turns: bool) -> tuple[Intervals, UnwrappedPath]:
+    while True:
+        intervals = required.intervals()
+        moving = (intervals.linear | intervals.curved) & ~intervals.dense & ~intervals.still
+        path, count = UnwrappedPath(source, form, required, moving), len(required.time)
+        if add_turns and not source.refusals:
+            required.add_keys(*path.turn_keys())
+        if len(required.time) == count:
+            return intervals, path
 
 
 def _budgets(source: Source, required: RequiredKeys, tolerance: float) -> Array:
@@ -150,6 +160,7 @@ def _budgets(source: Source, required: RequiredKeys, tolerance: float) -> Array:
     noise = _FLOAT32_NOISE * (np.max([largest, *terms], axis=0) + 8)
     budget = _AIM * tolerance - noise - np.array([key_range.drift for key_range in source.key_ranges])
     source.forgiving = ~source.sharp & ~source.sampled & (noise < tolerance / 300)
+    source.forgiving[required.left_out[0]] = False
     for index in np.flatnonzero(budget < 0.1 * tolerance):
         cause = f"the angles are so large that float32 curves only hold them to {np.degrees(noise[index]):.2g}°"
         source.refuse(np.array([index]), Refusal("tolerance_not_met", cause))
@@ -163,13 +174,7 @@ def _largest(angles: Array, required: RequiredKeys) -> Array:
 def _fill(knots: Knots, required: RequiredKeys, intervals: Intervals, may_add_keys: bool) -> Segments:
     """Segments for every interval that needs handles or measuring."""
     exempt = intervals.dense | intervals.still
-    parts = []
-    for kind, which in ((Interpolation.CONSTANT, intervals.stepped), (Interpolation.LINEAR, intervals.linear)):
-        at = np.flatnonzero(which & ~exempt)
-        parts.append(
-            Segments.join([_measured(knots, part, kind) for part in np.split(at, range(CHUNK, len(at), CHUNK))])
-        )
-    tried = Segments.join(parts)
+    tried = _straight_segments(knots, intervals)
     misses = tried.error > knots.budget[knots.track[tried.start]]
     parts = [tried[~misses]]
 
@@ -193,8 +198,19 @@ def _fill(knots: Knots, required: RequiredKeys, intervals: Intervals, may_add_ke
     return Segments.join(parts)
 
 
-def _measured(knots: Knots, at: Array, kind: int) -> Segments:
-    segments = straight(knots, at, at + 1, kind)
-    if len(at):
+def _straight_segments(knots: Knots, intervals: Intervals) -> Segments:
+    """The stepped and linear intervals that need measuring, measured."""
+    parts = []
+    for kind, which in ((Interpolation.CONSTANT, intervals.stepped), (Interpolation.LINEAR, intervals.linear)):
+        at = np.flatnonzero(which & ~intervals.dense & ~intervals.still)
+        parts.append(straight(knots, at, at + 1, kind))
+    segments = Segments.join(parts)
+    if len(segments):
         verify(knots, segments)
     return segments
+
+
+def _unshaped(knots: Knots, intervals: Intervals) -> Segments:
+    """Segments that keep their kind, the curved ones waiting for automatic handles."""
+    at = np.flatnonzero(intervals.curved)
+    return Segments.join([_straight_segments(knots, intervals), straight(knots, at, at + 1, Interpolation.BEZIER)])

@@ -16,7 +16,7 @@ _MAX_GAIN = 300  # Beyond this many times the source's speed, a slope is the sin
 
 
 class Knots:
-    """A growing table. It starts with the required's marks, in their order."""
+    """A growing table. It starts with the required keys, in their order."""
 
     def __init__(self, source: Source, required: RequiredKeys, path: UnwrappedPath, budget: Array) -> None:
         self.source, self.path, self.budget = source, path, budget
@@ -28,7 +28,7 @@ class Knots:
         self.upright = np.zeros((2, len(self.time)), bool)  # There, slopes are per square root of time.
 
     def find_slopes(self, at: Array, reach: Array) -> None:
-        """Set the slopes of the marks `at`; `reach` (2, n) is the distance to their neighbours."""
+        """Set the slopes of the required keys `at`; `reach` (2, n) is the distance to their neighbours."""
         track, time = self.track[at], self.time[at]
         raw = self.source.values(track, time)
         found = self._slopes(track, time, raw, self.path.key_values[:, at], reach)

@@ -13,15 +13,17 @@ from .knots import Knots
 from .segments import Segments
 
 
-def _nodes(count: int) -> Array:
+def _spread(even: Array) -> Array:
     """Between even spacing and Chebyshev's, since short handles move the error towards the ends."""
-    even = (np.arange(count) + 0.5 + 0.25) / (count + 0.5)
-    return np.asarray((even + np.sin(even * np.pi / 2) ** 2) / 2)[:, None]
+    return np.asarray((even + np.sin(even * (np.pi / 2)) ** 2) / 2)
 
 
-COARSE = _nodes(8)
-_FINE = _nodes(19), _nodes(37), _nodes(71)  # For ever more uneven timing.
-_ZOOM = np.array([-0.7, -0.35, 0.35, 0.7])[:, None]
+CHUNK = 2048  # Segments sampled at once; their arrays stay in the processor's cache.
+COARSE = _spread((np.arange(8) + 0.75) / 8.5)[:, None]
+_STEPS = 16, 32, 64  # Between the first samples, for ever more uneven timing.
+_CLOSER_STEPS, _MAX_DEPTH = 4, 6
+_BEND_SAFETY = 3  # How much more the error may bend between samples than it does over them.
+_SETTLED, _NOISE = 1.001, 3e-7  # A bound this close to its limit is not worth more samples.
 _GRID_CHUNK = 16384
 
 
@@ -83,34 +85,76 @@ def to_angle(squared_sine: Array) -> Array:
     return np.asarray(2 * np.arcsin(np.sqrt(np.minimum(squared_sine, 1))))
 
 
-def verify(knots: Knots, segments: Segments) -> None:
-    """Set the error of each segment: sampled finely, then more finely around its peak."""
+def verify(knots: Knots, segments: Segments, limit: Array | None = None) -> None:
+    """Set each segment's error and bound, sampling until it is clear which side of `limit` it is on.
+
+    Without a limit, that is the track's budget. With one, a segment past it gets its exact peak.
+    """
+    track = knots.track[segments.start]
     t0, t1 = knots.time[segments.start], knots.time[segments.end]
     shares = np.concatenate([segments.lead[0], segments.trail[0]]) / (t1 - t0)
     sharpness = np.digitize(np.abs(shares - 0.42).max(axis=0), (0.26, 0.35))
-    sharpness[knots.source.sharp[knots.track[segments.start]]] = 2
-    for level, nodes in enumerate(_FINE):
-        if len(at := np.flatnonzero(sharpness == level)):
-            error, x = _peak(knots, segments[at], nodes)
-            segments.error[at], segments.worst[at] = error, t0[at] + x * (t1 - t0)[at]
-    verify_at(knots, segments, *knots.path.spots(knots.track[segments.start], t0, t1))
+    sharpness[knots.source.sharp[track]] = 2
+    for level, steps in enumerate(_STEPS):
+        alike = np.flatnonzero(sharpness == level)
+        for first in range(0, len(alike), CHUNK):
+            at = alike[first : first + CHUNK]
+            limits = knots.budget[track[at]] if limit is None else limit[at]
+            error, x, bound = _bounded_peak(knots, segments[at], steps, limits, exact=limit is not None)
+            segments.error[at], segments.worst[at], segments.bound[at] = error, t0[at] + x * (t1 - t0)[at], bound
+    verify_at(knots, segments, *knots.path.spots(track, t0, t1))
     verify_grid(knots, segments)
 
 
-def _peak(knots: Knots, segments: Segments, nodes: Array) -> tuple[Array, Array]:
+def find_peaks(knots: Knots, segments: Segments) -> None:
+    """Measure closely wherever a track's worst error may still hide, so that the report is true."""
+    track = knots.track[segments.start]
+    worst = np.zeros(len(knots.budget))
+    np.maximum.at(worst, track, segments.error)
+    at = np.flatnonzero(segments.bound > worst[track] * _SETTLED + _NOISE)
+    if len(at):
+        unclear = segments[at]
+        verify(knots, unclear, worst[track[at]])
+        segments[at] = unclear
+
+
+def errors_at(knots: Knots, segments: Segments, x: Array) -> tuple[Array, Array]:
+    """The errors at shares `x` (samples, segments) of the segments' time, and the shares as taken."""
     real = precision(knots, segments)
-    shape, columns = shape_of(knots, segments, real), np.arange(len(segments))
+    shape = shape_of(knots, segments, real)
+    if real is np.float64:  # On its last key, the source is already in its next segment.
+        ends = knots.time[segments.end]
+        x = np.minimum(x, np.maximum(1 - resolution(ends) / (ends - knots.time[segments.start]), 0))
+    poses, x = sample(knots, segments, x.astype(real))
+    errors = to_angle(squared_sines(knots.path.form, shape.values(bezier.solve(shape.timing, x)), poses))
+    return errors, np.broadcast_to(x, errors.shape)
 
-    def highest(x: Array) -> tuple[Array, Array, Array]:
-        poses, x = sample(knots, segments, x.astype(real))
-        errors = squared_sines(knots.path.form, shape.values(bezier.solve(shape.timing, x)), poses)
-        row = errors.argmax(axis=0)
-        return errors[row, columns], np.broadcast_to(x, errors.shape)[row, columns], row
 
-    error, x, row = highest(nodes)
-    spacing = np.diff(nodes[:, 0], prepend=0, append=1)
-    closer, closer_x, _ = highest(x + _ZOOM * np.where(_ZOOM < 0, spacing[row], spacing[row + 1]))
-    return to_angle(np.maximum(error, closer)), np.where(closer > error, closer_x, x)
+def _bounded_peak(knots: Knots, segments: Segments, steps: int, limit: Array, exact: bool) -> tuple[Array, ...]:
+    """Branch and bound. Between two samples, a smooth error passes the higher one by at most an
+    eighth of its second difference; a step where that could matter is sampled again, more finely."""
+    error, where, bound = np.zeros((3, len(segments)))
+    owner, low, width, part = np.arange(len(segments)), np.zeros(1), 1.0, segments
+    for depth in range(_MAX_DEPTH + 1):
+        width /= steps
+        errors, x = errors_at(knots, part, _spread(low + width * np.arange(steps + 1)[:, None]))
+        row, columns = errors.argmax(axis=0), np.arange(len(owner))
+        top = group_argmax(errors[row, columns], owner) if depth else columns
+        top = top[errors[row[top], top] >= error[owner[top]]]
+        error[owner[top]], where[owner[top]] = errors[row[top], top], x[row[top], top]
+
+        bend = np.maximum(-np.diff(errors, 2, axis=0), 0)
+        bend = np.concatenate([bend[:1], np.maximum(bend[1:], bend[:-1]), bend[-1:]])
+        bounds = np.maximum(errors[1:], errors[:-1]) + bend * (_BEND_SAFETY / 8)
+        enough = np.maximum(limit, error) if exact else np.where(error > limit, np.inf, limit)
+        unclear = (bounds > (enough * _SETTLED + _NOISE)[owner]) & (depth < _MAX_DEPTH)
+        np.maximum.at(bound, owner, np.where(unclear, 0, bounds).max(axis=0))
+        column, step = np.nonzero(unclear.T)
+        if not len(column):
+            break
+        owner, low = owner[column], np.broadcast_to(low, len(owner))[column] + width * step
+        part, steps = segments[owner], _CLOSER_STEPS
+    return error, where, bound
 
 
 def verify_grid(knots: Knots, segments: Segments) -> None:

@@ -5,7 +5,7 @@ every key stays the source's. Only a handle at a corner may also turn. Segments 
 independent, and all of them take their Gauss-Newton steps together.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -87,7 +87,7 @@ def polish(knots: Knots, segments: Segments, x: Array, u: Array, poses: Array, f
 
     widths = storable(t0, t1, shares[:, :, 0] * (t1 - t0), upright)
     lead, trail = np.stack([widths, slopes * widths + lifts[:, :, 0]], axis=1)
-    return Segments(segments.start, segments.end, segments.kind, lead, trail, to_angle(errors), segments.worst)
+    return replace(segments, lead=lead, trail=trail, error=to_angle(errors))
 
 
 def _cubics(work: _Work) -> tuple[bezier.Cubic, bezier.Cubic]:

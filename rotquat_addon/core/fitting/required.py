@@ -1,15 +1,14 @@
 """The keys that a track must have, and what kind of motion lies between them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array, group_starts, ragged, stored, time_key
-from ..curves import Interpolation, KeyType, resolution
+from ..curves import DENSE, Curve, Interpolation, KeyType, Mark, resolution
 from ..quaternions import angle_between
 from .source import Source
-
-DENSE = 1.001  # Source keys this close are samples; between them the rotation goes the short way.
 
 # Where channels disagree about a key's type, the first of these wins.
 _TYPES = np.array(
@@ -24,43 +23,79 @@ _GAPS = np.array([2.0**-6, 0.0105, *(2.0 ** -np.arange(7, 13))])[:, None]
 
 @dataclass(frozen=True, eq=False)
 class Intervals:
-    """What happens after each mark; all false after a track's last."""
+    """What happens after each key; all false after a track's last."""
 
     dense: Array
-    stepped: Array  # Holds its value up to the next mark.
+    stepped: Array  # Holds its value up to the next key.
     linear: Array
     curved: Array
     still: Array  # Known not to move, so there is nothing to measure.
     hosted: Array
 
 
-class RequiredKeys:
-    """Marks (track, time), sorted. `corners` are further times at which the motion may kink."""
+def _by_key(curves: Sequence[Curve], name: str) -> Array:
+    """A field of all the curves' keys; zero where a curve lacks it."""
+    parts = [np.zeros(len(c.points), np.uint8) if (part := getattr(c, name)) is None else part for c in curves]
+    return np.concatenate(parts)
 
-    def __init__(self, source: Source) -> None:
+
+class RequiredKeys:
+    """Keys (track, time), sorted. `corners` are further times at which the motion may kink, and
+    `left_out` are the source's spare keys."""
+
+    def __init__(self, source: Source, keep_spare: bool) -> None:
         self.source = source
         self.track, self.time, self._rank = np.empty(0, int), np.empty(0), np.empty(0, int)
-        self.corners = np.empty(0, int), np.empty(0)
-        parts = []
+        self.corners = self.left_out = np.empty(0, int), np.empty(0)
+        parts, marks, spare = [], [], []
         for channel in source.bank.channels:
-            keyed = np.array([curve.keyed for curve in channel.curves]) & ~source.sampled
-            types = np.concatenate(
-                [np.zeros(len(c.points), int) if c.key_types is None else c.key_types for c in channel.curves]
-            )
-            use = keyed[channel.owner]
-            parts.append((channel.owner[use], channel.times[use], _RANKS.take(types[use], mode="clip")))
-        self._dense_repeated_keys = np.zeros(len(source.key_ranges), bool)
+            keyed = (np.array([curve.keyed for curve in channel.curves]) & ~source.sampled)[channel.owner]
+            types, own_marks, own_spare = (_by_key(channel.curves, n)[keyed] for n in ("key_types", "marks", "spare"))
+            parts.append((channel.owner[keyed], channel.times[keyed], _RANKS.take(types, mode="clip")))
+            marks.append(own_marks)
+            spare.append(own_spare > 0)
+        self._marked, self._marks = np.empty(0, int), np.empty(0, np.uint8)
+        if any(part.any() for part in marks):
+            self._read_marks(parts, np.concatenate(marks), np.concatenate(spare) & (not keep_spare))
+        self._add(*map(np.concatenate, zip(*parts, strict=True)))
+        self.source_keys = np.bincount(self.track[self._rank < _REPEAT], minlength=len(source.key_ranges))
+        if len(self.left_out[0]):
+            needed = ~np.isin(time_key(self.track, self.time), time_key(*self.left_out))
+            self.track, self.time, self._rank = self.track[needed], self.time[needed], self._rank[needed]
+        self._add_ranges()
+
+    def _add_ranges(self) -> None:
+        """Keys for the ends of each range, for stops, and for the repeats of unrolled loops."""
+        source, parts = self.source, []
+        self._dense_repeats = np.zeros(len(source.key_ranges), bool)
         for index, key_range in enumerate(source.key_ranges):
             if len(key_range.repeated_keys):
                 # Repeats of sparse keys may fall a frame apart by chance; that does not make them samples.
                 loops = (curve.points[:, 0] for curve in key_range.track.curves if curve.cycle)
-                self._dense_repeated_keys[index] = any(np.median(np.diff(times)) <= DENSE for times in loops)
+                self._dense_repeats[index] = any(np.median(np.diff(times)) <= DENSE for times in loops)
             stop = _RANKS[KeyType.KEYFRAME] if key_range.track.sampled else _STOP
             for times, rank in ((key_range.repeated_keys, _REPEAT), (key_range.ends + key_range.track.stops, stop)):
                 if len(times):
                     parts.append((np.full(len(times), index), np.array(times), np.full(len(times), rank)))
-        self._add(*map(np.concatenate, zip(*parts, strict=True)))
-        self.source_keys = np.bincount(self.track[self._rank < _REPEAT], minlength=len(source.key_ranges))
+        if parts:
+            self._add(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _read_marks(self, parts: list[tuple[Array, Array, Array]], marks: Array, spare: Array) -> None:
+        """A key time has the marks that all its channels have."""
+        track, time, _ = map(np.concatenate, zip(*parts, strict=True))
+        self._marked, first, place = np.unique(time_key(track, time), return_index=True, return_inverse=True)
+        self._marks = np.full(len(first), 255, np.uint8)
+        np.bitwise_and.at(self._marks, place, marks)
+        needless = first[np.bincount(place, ~spare) == 0]
+        self.left_out = track[needless], time[needless]
+
+    @property
+    def marks(self) -> Array:
+        marks = np.where(self._rank < _REPEAT, 0, Mark.ADDED).astype(np.uint8)
+        if len(self._marked):
+            _, here, there = np.intersect1d(time_key(self.track, self.time), self._marked, True, return_indices=True)
+            marks[here] |= self._marks[there]
+        return marks
 
     @property
     def key_types(self) -> Array:
@@ -71,7 +106,7 @@ class RequiredKeys:
         return np.asarray(np.diff(self.track, append=-1) == 0)
 
     def dense(self) -> Array:
-        anchored = (self._rank < _REPEAT + self._dense_repeated_keys[self.track]) & ~self.source.sampled[self.track]
+        anchored = (self._rank < _REPEAT + self._dense_repeats[self.track]) & ~self.source.sampled[self.track]
         close = np.diff(self.time, append=0) <= DENSE
         return np.asarray(self.continues & close & anchored & np.roll(anchored, -1))
 
@@ -80,6 +115,9 @@ class RequiredKeys:
         lowest = np.floor(self.time[at]) + 1
         which, position = ragged((np.ceil(self.time[at + 1]) - lowest).astype(int))
         self._add(self.track[at][which], lowest[which] + position, _STOP)
+
+    def add_keys(self, track: Array, time: Array) -> None:
+        self._add(track, time, _STOP)
 
     def find_corners(self) -> None:
         parts = [channel.cusps for channel in self.source.bank.channels]
@@ -97,7 +135,7 @@ class RequiredKeys:
             self.corners = track[at], time[at]
 
     def add_host_jumps(self, budget: Array) -> None:
-        """Give a mark to each jump that a modifier makes, and to the instant after it."""
+        """Give a key to each jump that a modifier makes, and to the instant after it."""
         track, time = self.corners
         jumps = self._jumps(track, time, -1, budget) | self._jumps(track, time, 1, budget)
         self._add(track[jumps], time[jumps], _STOP)
@@ -149,13 +187,18 @@ class RequiredKeys:
         deciding = np.where(still, True, moving)
         straight = ((kinds <= Interpolation.LINEAR) | ~deciding).all(axis=0)
         linear = continues & ~stepped & straight & (dense | ~hosted) & ~self.source.sampled[self.track]
+        if len(self._marked):
+            linear |= continues & ~stepped & ~hosted & (self.marks & Mark.WAS_LINEAR > 0)
         return Intervals(dense, stepped, linear, continues & ~stepped & ~linear, still, hosted)
 
     def _segments(self) -> tuple[Array, Array, Array]:
-        """After each mark: which channels move, their interpolation, and whether a host plays one."""
+        """After each key: which channels move, their interpolation, and whether a host plays one."""
         found = [(channel, channel.rows(self.track, self.time)) for channel in self.source.bank.channels]
+        moving = np.array([channel.moving[rows] for channel, rows in found])
+        if len(self.left_out[0]):
+            moving[:, np.searchsorted(time_key(self.track, self.time), time_key(*self.left_out)) - 1] = True
         return (
-            np.array([channel.moving[rows] for channel, rows in found]),
+            moving,
             np.array([channel.kinds[rows] for channel, rows in found]),
             np.logical_or.reduce([channel.hosted[rows] for channel, rows in found]),
         )

@@ -11,11 +11,10 @@ from ..arrays import Array, group_starts, ragged, stored, time_key
 from ..curves import Interpolation, resolution
 from ..quaternions import dot
 from .knots import Knots
-from .measure import COARSE, precision, sample, shape_of, squared_sines, to_angle, verify, verify_grid
+from .measure import CHUNK, COARSE, precision, sample, shape_of, squared_sines, to_angle, verify, verify_grid
 from .polish import polish
 from .segments import MIN_HANDLE, Segments, hermite, straight
 
-CHUNK = 2048  # Segments sampled at once; their arrays stay in the processor's cache.
 _HOPELESS = 60  # Times the budget; polishing seldom gains more.
 _TYPICAL_GAIN = 25  # What polishing divides an error by.
 _OPTIMISM = 0.75  # Too few segments cost another try; too many would stay.
@@ -99,7 +98,7 @@ class Search:
                 verify_grid(knots, part)
             else:
                 verify(knots, part)
-                part.error[instant] = 0
+                part.error[instant] = part.bound[instant] = 0
             if knots.path.form.mode == "QUATERNION":
                 # Keys over a half turn apart would look like a sign flip to people and tools.
                 far = whole & (dot(knots.values[:, part.start], knots.values[:, part.end]) < 0)

@@ -23,6 +23,7 @@ class Segments:
     trail: Array
     error: Array
     worst: Array  # The time of the error.
+    bound: Array  # What the error cannot exceed between the times that were sampled.
 
     def __len__(self) -> int:
         return len(self.start)
@@ -90,4 +91,5 @@ def storable(t0: Array, t1: Array, widths: Array, upright: Array | bool = False)
 
 
 def _segments(knots: Knots, start: Array, end: Array, kind: int, lead: Array, trail: Array) -> Segments:
-    return Segments(start, end, np.full(len(start), kind), lead, trail, np.zeros(len(start)), knots.time[start])
+    error, bound = np.zeros((2, len(start)))
+    return Segments(start, end, np.full(len(start), kind), lead, trail, error, knots.time[start], bound)

@@ -9,12 +9,16 @@ import numpy as np
 from ..arrays import Array, group_starts, ragged, stored, time_key
 from ..curves import resolution
 from ..forms import Form
+from ..quaternions import angle_between, dot, rest_signs
 from .required import RequiredKeys
 from .source import Source
 
 _MAX_SOURCE_STEP = 1.5  # Summed over the channels; well under the half turn that would mislead.
 _MAX_TARGET_STEP = 0.6
 _MAX_DIRECTION_STEP = 0.25
+_HALF_TURN_SLACK = 1e-4
+_MAX_POSE_TURN = np.radians(150)  # Leaves room to round a key to a whole frame.
+_MAX_ROUNDED_SPEED = np.radians(30)  # A frame.
 
 
 class UnwrappedPath:
@@ -23,8 +27,8 @@ class UnwrappedPath:
         track, start, end = required.track[at], required.time[at], required.time[at + 1]
         which, fine = source.grid(track, start, end)
         thirds = stored(start + (end - start) * np.array([[0.3], [0.7]]))
-        track = np.concatenate([required.track, track, track, track[which]])
-        time = np.concatenate([required.time, *thirds, fine])
+        track = np.concatenate([required.track, track, track, track[which], required.left_out[0]])
+        time = np.concatenate([required.time, *thirds, fine, required.left_out[1]])
         follow = np.concatenate([moving, np.ones(len(time) - len(moving), bool)])
         order = np.argsort(time_key(track, time), kind="stable")
         track, time, follow = track[order], time[order], follow[order]
@@ -32,7 +36,8 @@ class UnwrappedPath:
         poses = source.form.to_quaternions(raw)
         parts = _refine(source, form, (track, time, raw, poses), np.flatnonzero(follow))
         # Where the path had to look closer, or the motion may kink, errors may hide too.
-        spots = [np.concatenate(column) for column in zip(required.corners, *(p[:2] for p in parts), strict=True)]
+        places = required.corners, required.left_out, *(part[:2] for part in parts)
+        spots = [np.concatenate(column) for column in zip(*places, strict=True)]
         self._spot_keys, first = np.unique(time_key(*spots), return_index=True)
         self._spot_times = spots[1][first]
         if parts:
@@ -40,8 +45,28 @@ class UnwrappedPath:
 
         self.form, self.time, self._keys = form, time, time_key(track, time)
         self.values = form.chain(poses, track, seeds_for(source.form, form, raw[:, group_starts(track)]))
-        marks = np.searchsorted(self._keys, time_key(required.track, required.time))
-        self.key_values, self.key_poses = self.values.take(marks, axis=1), poses.take(marks, axis=1)
+        self._track, self._at_keys = track, np.searchsorted(self._keys, time_key(required.track, required.time))
+        if form.mode == "QUATERNION":
+            self.values *= rest_signs(self.values[0, self._at_keys], required.track)[track]
+        self.key_values, self.key_poses = self.values.take(self._at_keys, axis=1), poses.take(self._at_keys, axis=1)
+
+    def turn_keys(self) -> tuple[Array, Array]:
+        """(track, time) of the keys that quaternion curves need to keep their whole turns."""
+        interval = np.searchsorted(self._at_keys, np.arange(len(self.time)) - 1, side="right") - 1
+        away = dot(self.values, self.key_values[:, interval]) < -_HALF_TURN_SLACK
+        away &= np.diff(self._track, prepend=-1) == 0
+        tracks, times = [np.empty(0, int)], [np.empty(0)]
+        for index in np.unique(interval[away]).tolist():
+            part = slice(self._at_keys[index], self._at_keys[index + 1] + 1)
+            poses, time = self.values[:, part], self.time[part]
+            steps = angle_between(poses[:, 1:], poses[:, :-1])
+            travel = np.append(0, np.cumsum(steps))
+            count = int(np.ceil(travel[-1] / _MAX_POSE_TURN))
+            found = np.interp(travel[-1] * np.arange(1, count) / count, travel, time)
+            slow = (steps <= _MAX_ROUNDED_SPEED * np.diff(time)).all()
+            times.append(np.rint(found) if slow else found)
+            tracks.append(np.full(len(found), self._track[part.start]))
+        return np.concatenate(tracks), np.concatenate(times)
 
     def spots(self, track: Array, start: Array, end: Array) -> tuple[Array, Array]:
         """(range, time) of the places within the ranges that deserve a look of their own."""

@@ -120,9 +120,8 @@ def fit_conversions(conversions: list[Conversion], options: Options, progress: P
 
     for (mode, share), curve_sets in alike.items():
         tracks = [curve_set.track for curve_set in curve_sets if curve_set.track]
-        results = fit_tracks(
-            tracks, mode, max(options.radians * share / tighter, MIN_TOLERANCE / 2), options.keys, advance
-        )
+        results = fit_tracks(tracks, mode, max(options.radians * share / tighter, MIN_TOLERANCE / 2), options.keys)
+        advance(len(results))
         for curve_set, result in zip(curve_sets, results, strict=True):
             if isinstance(result, Refusal):
                 refusals[curve_set] = result

@@ -1,0 +1,38 @@
+"""The marks that RotQuat leaves on keys. This is a stored format: see docs/formats.md.
+
+A Bezier key saves its `back` and `period` without using them, and keeps them when it is moved.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.curves import KeyType, Mark
+
+_BACK_BASE, _BACK_STEP = 1.7020, 0.00001  # Near Blender's 1.70158, should the key ever get Back easing.
+_ALL_BITS = Mark.FITTED | Mark.ADDED | Mark.WAS_LINEAR
+
+
+def _floats(points: Any, name: str) -> Array:
+    out = np.empty(len(points), np.float32)
+    points.foreach_get(name, out)
+    return out
+
+
+def write_marks(points: Any, marks: Array, values: Array) -> None:
+    points.foreach_set("back", (_BACK_BASE + _BACK_STEP * marks).astype(np.float32))
+    if (added := marks & Mark.ADDED > 0).any():
+        points.foreach_set("period", np.where(added, values, np.float32(4.1)))  # Blender's default.
+
+
+def read_marks(points: Any, values: Array, types: Array) -> Array | None:
+    """None if no key is marked. An added key that was re-posed or retyped is the animator's now."""
+    steps = (_floats(points, "back") - np.float32(_BACK_BASE)) / np.float32(_BACK_STEP)
+    marked = (steps > 0.5) & (steps < _ALL_BITS + 0.5)
+    if not marked.any():
+        return None
+    marks = np.where(marked, np.rint(steps), 0).astype(np.uint8)
+    # The sign is left out, since repairing a flip negates keys.
+    as_given = (np.abs(_floats(points, "period")) == np.abs(values)) & (types == KeyType.BREAKDOWN)
+    return np.where(as_given, marks, marks & ~np.uint8(Mark.ADDED))
