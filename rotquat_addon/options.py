@@ -1,7 +1,6 @@
 """The settings of a run, checked before anything is read."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
 
@@ -11,9 +10,9 @@ from .core.forms import MODES
 DEFAULT_TOLERANCE = 0.05
 BEST_EULER = "BEST_EULER"
 TARGET_MODES = (*MODES, BEST_EULER)
-PLACEMENTS = ("FITTED", "SOURCE", "EVERY_FRAME")
-
-Progress = Callable[[float], object]
+PLACEMENTS = ("FITTED", "SOURCE", "EVERY_FRAME", "POSES")
+BAKED_ACTIONS = ("SCENE", "ALL")
+SPACES = ("LOCAL", "POSE", "WORLD")
 
 
 @dataclass(frozen=True)
@@ -21,6 +20,7 @@ class Options:
     mode: str = "QUATERNION"
     tolerance: float = DEFAULT_TOLERANCE  # Degrees.
     keys: str = "FITTED"
+    verify: bool = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "mode", choice("mode", self.mode, TARGET_MODES))
@@ -40,6 +40,14 @@ def choice(name: str, value: object, allowed: tuple[str, ...]) -> str:
     return spelled
 
 
+def positive_distance(value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"distance must be a number of scene units, got {value!r}")
+    if not 0 < float(value) < math.inf:
+        raise ValueError(f"distance must be a positive, finite number of scene units, got {value!r}")
+    return float(value)
+
+
 def _tolerance(value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"tolerance must be a number of degrees, got {value!r}")
@@ -49,8 +57,3 @@ def _tolerance(value: object) -> float:
     if degrees < least * 0.999:  # The margin lets the least value through a float32 setting.
         raise ValueError(f"tolerance must be at least {least:g} degrees, all that float32 curves hold, got {value!r}")
     return degrees
-
-
-def stage(progress: Progress | None, start: float, end: float) -> Progress:
-    """Progress from 0 to 1 through a stage that takes the whole from `start` to `end`."""
-    return lambda done: progress(start + (end - start) * done) if progress else None

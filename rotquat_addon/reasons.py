@@ -1,6 +1,6 @@
-"""Every reason to leave a target alone, with what the user can do about it."""
+"""Every reason to leave a target alone or to warn of it, with what the user can do about it."""
 
-from .report import Skip
+from .report import Skip, TargetWarning
 
 _BAKE = "Bake it to keep what plays now"
 
@@ -22,8 +22,41 @@ REMEDIES = {
     "too_large": ("Split the action, or shorten the frame range that it plays over.", False),
     "tolerance_not_met": ("Raise the tolerance.", False),
     "bake_differs": ("Bake it together with the bones and objects that it depends on.", False),
+    "shader_reads_rotation": ("Make the Attribute node read a custom property instead.", False),
+    "scene_differs": ("Leave it as it is, or bake what depends on it first.", False),
+    "silent_curves": ("Revive those curves first.", False),
+    "held_back": ("Put that file right, or leave it out of the batch, and run again.", False),
+    "distance_not_met": ("Allow a larger distance, or bake what follows it first.", False),
+}
+
+FINDINGS = ("wrong_mode", "quaternion_flip", "stale_curves", "stale_pose")
+
+# Code: what to do. These are public too.
+ADVICE = {
+    "unstable": "Any rounding does that, so look at how it is rigged.",
+    "unverified": "Play the scene to check it, or run with the check on.",
+    "outside_range": "That only matters if the frame range grows.",
+    "unkeyed_axis": "If that is wrong, undo, key the axis there, and run again.",
+    "locks_differ": "Check that they still hold what they should.",
+    "script_not_run": "Allow scripts and run again, or check that driver.",
+    "rigify_resets_mode": "If they do, set the mode again by hand. To be safe, convert last, or a copy for export.",
+    "euler_flip": "Repair Flips with Euler flips included mends it; a deliberate spin needs nothing.",
+    "silent_curves": "Revive converts them.",
+    "old_order": "If it was keyed before that, Revive converts it.",
+    "keys_overruled": "A constraint, a driver or the NLA has the last word; mute it.",
+    "sheared": "Location, rotation and scale cannot hold that, so the nearest pose is keyed.",
+    "actions_upset": "Bake with all actions to keep them.",
 }
 
 
 def skip(code: str, reason: str) -> Skip:
     return Skip(code, reason, *REMEDIES[code])
+
+
+def mechanism_skip(reason: str) -> Skip:
+    """For a bone that a rig's controls drive. A bake would cut it off from them."""
+    return Skip("driven_rotation", reason, "That is usual in a rig's mechanism, and it is right to leave it so.", False)
+
+
+def warning(code: str, cause: str) -> TargetWarning:
+    return TargetWarning(code, f"{cause} {ADVICE[code]}")

@@ -1,14 +1,26 @@
 """What a run did or would do. Errors are in degrees."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 FORMAT_VERSION = 1
 
-Status = Literal["converted", "baked", "repaired", "unchanged", "skipped"]
+Status = Literal["converted", "baked", "repaired", "loosened", "revived", "reduced", "keyed", "unchanged", "skipped"]
 
-__all__ = ["FORMAT_VERSION", "ActionResult", "Flips", "Report", "Skip", "TargetResult"]
+__all__ = [
+    "FORMAT_VERSION",
+    "ActionResult",
+    "Distance",
+    "Finding",
+    "Flips",
+    "Report",
+    "SceneDifference",
+    "Skip",
+    "TargetResult",
+    "TargetWarning",
+]
 
 
 @dataclass(frozen=True)
@@ -19,6 +31,49 @@ class Skip:
     reason: str
     remedy: str
     bake_helps: bool = False
+
+
+@dataclass(frozen=True)
+class TargetWarning:
+    """Something that the user should know of a target. `code` never changes between releases."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Something that a publish gate objects to."""
+
+    code: str
+    object: str
+    bone: str | None
+    action: str | None
+    message: str
+    library: str | None = None
+
+
+@dataclass(frozen=True)
+class SceneDifference:
+    """The largest change that the replay saw. A shift or a driven value counts as an angle."""
+
+    degrees: float
+    object: str  # Or the data-block that has the driven value.
+    bone: str | None
+    property: str | None  # The path of a driven value.
+    frame: float
+    frames_played: int
+
+
+@dataclass(frozen=True)
+class Distance:
+    """The furthest that any point strays after a reduction, in scene units."""
+
+    distance: float
+    limit: float
+    object: str
+    bone: str | None
+    frame: float
 
 
 @dataclass(frozen=True)
@@ -39,7 +94,7 @@ class ActionResult:
 
 @dataclass(frozen=True)
 class Flips:
-    """Quaternion keys whose sign is opposite to that of the key before."""
+    """Keys that the curve reaches the long way round: by their sign, or by an Euler flip."""
 
     action: str
     slot: str | None
@@ -59,6 +114,7 @@ class TargetResult:
     notes: tuple[str, ...] = ()
     flips: tuple[Flips, ...] = ()
     library: str | None = None  # The file that a linked object comes from.
+    warnings: tuple[TargetWarning, ...] = ()
 
     @property
     def name(self) -> str:
@@ -90,6 +146,12 @@ class TargetResult:
 class Report:
     targets: tuple[TargetResult, ...]
     tolerance_degrees: float
+    scene_difference: SceneDifference | None = None  # None if the scene was not played.
+    worst_distance: Distance | None = None
+
+    @property
+    def warned(self) -> tuple[TargetResult, ...]:
+        return tuple(target for target in self.targets if target.warnings)
 
     @property
     def changed(self) -> tuple[TargetResult, ...]:
@@ -111,16 +173,25 @@ class Report:
     def error_degrees(self) -> float:
         return max((target.error_degrees for target in self.targets), default=0.0)
 
+    @property
+    def is_over_tolerance(self) -> bool:
+        return self.error_degrees > self.tolerance_degrees
+
     def summary(self) -> str:
         counts = Counter(target.status for target in self.targets)
-        order: tuple[Status, ...] = ("converted", "baked", "repaired", "unchanged", "skipped")
-        text = ", ".join(f"{counts[status]} {status}" for status in order if counts[status]) or "no targets"
+        text = ", ".join(f"{counts[status]} {status}" for status in get_args(Status) if counts[status]) or "no targets"
         if self.keys_after:
             text += f"; keys {self.keys_before} to {self.keys_after}; worst error {self.error_degrees:.3f}°"
-            if self.error_degrees > self.tolerance_degrees:
+            if self.is_over_tolerance:
                 text += f", over the tolerance of {self.tolerance_degrees:g}°"
+        if far := self.worst_distance:
+            text += f'; worst distance {far.distance:.3g} at "{far.bone or far.object}", frame {far.frame:g}'
+        elif self.scene_difference and round(self.scene_difference.degrees, 3):
+            text += f"; scene within {self.scene_difference.degrees:.3f}°"
         if flips := sum(target.flip_count for target in self.targets):
             text += f"; {flips} sign flip{'s' * (flips != 1)}"
+        if codes := [warning.code for target in self.targets for warning in target.warnings]:
+            text += f"; {len(codes)} warning{'s' * (len(codes) != 1)} ({', '.join(dict.fromkeys(codes))})"
         return text
 
     def __str__(self) -> str:
@@ -134,7 +205,11 @@ class Report:
     def from_dict(cls, data: dict[str, Any]) -> "Report":
         if (version := data.get("format_version")) != FORMAT_VERSION:
             raise ValueError(f"this RotQuat reads report format {FORMAT_VERSION}, got {version!r}")
-        return cls(tuple(map(_target_from_dict, data["targets"])), data["tolerance_degrees"])
+        scene, distance = data.get("scene_difference"), data.get("worst_distance")
+        targets = tuple(map(_target_from_dict, data["targets"]))
+        return cls(
+            targets, data["tolerance_degrees"], scene and SceneDifference(**scene), distance and Distance(**distance)
+        )
 
 
 def describe(target: TargetResult) -> list[str]:
@@ -148,6 +223,7 @@ def describe(target: TargetResult) -> list[str]:
         for a in target.actions
     ]
     details += [describe_flips(found) for found in target.flips]
+    details += [f"warning [{warning.code}] {warning.message}" for warning in target.warnings]
     if target.skip:
         details.append(f"[{target.skip.code}] {target.skip.reason} {target.skip.remedy}")
     return [f"{target.name}: {target.status}, {modes}", *(f"  {line}" for line in (*details, *target.notes))]
@@ -156,7 +232,14 @@ def describe(target: TargetResult) -> list[str]:
 def describe_flips(found: Flips) -> str:
     frames = ", ".join(f"{frame:g}" for frame in found.frames[:5])
     more = f" and {len(found.frames) - 5} more" if len(found.frames) > 5 else ""
-    return f"{found.action}: sign flip at frame {frames}{more}"
+    return f"{found.action}: {'Euler' if found.channel.endswith('euler') else 'sign'} flip at frame {frames}{more}"
+
+
+def some_names(names: Iterable[str], most: int = 3) -> str:
+    """For a message: the first few in quotes, and how many more there are."""
+    distinct = list(dict.fromkeys(names))
+    more = f" and {len(distinct) - most} more" if len(distinct) > most else ""
+    return ", ".join(f'"{name}"' for name in distinct[:most]) + more
 
 
 def _lists(data: Any) -> Any:
@@ -170,6 +253,7 @@ def _target_from_dict(data: dict[str, Any]) -> TargetResult:
         "actions": tuple(ActionResult(**action) for action in data["actions"]),
         "skip": data["skip"] and Skip(**data["skip"]),
         "notes": tuple(data["notes"]),
+        "warnings": tuple(TargetWarning(**warning) for warning in data.get("warnings", ())),
         "flips": tuple(Flips(**{**found, "frames": tuple(found["frames"])}) for found in data["flips"]),
     }
     return TargetResult(**{**data, **nested})

@@ -18,6 +18,15 @@ def empty_file(request):
         bpy.context.scene.frame_end = 96
 
 
+@pytest.fixture
+def registered(empty_file):
+    from rotquat_addon import ui
+
+    ui.register()
+    yield
+    ui.unregister()
+
+
 @pytest.hookimpl(trylast=True)
 def pytest_sessionfinish(session, exitstatus):
     session.config.stash[_STATUS] = int(exitstatus)

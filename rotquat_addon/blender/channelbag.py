@@ -5,6 +5,7 @@ from typing import Any
 
 from bpy.types import Action, FCurve, Object
 
+from ..grouping import grouped
 from . import compat
 from .target import resolve, split_path
 
@@ -50,14 +51,16 @@ class Channelbag:
         return index
 
     def curves(self, prefix: str, name: str | None) -> list[FCurve]:
+        if name in ("location", "scale"):
+            return self.by_path.get(prefix + name, [])
         return self.index.get(prefix, {}).get(name or "", [])
+
+    @cached_property
+    def by_path(self) -> dict[str, list[FCurve]]:
+        return grouped(self.channels.fcurves if self.channels else (), lambda curve: curve.data_path)
 
     def playing(self, prefix: str, name: str | None) -> list[FCurve]:
         return [curve for curve in self.curves(prefix, name) if plays(curve)]
-
-    @property
-    def is_editable(self) -> bool:
-        return self.action.library is None and self.action.override_library is None
 
     @property
     def slot_name(self) -> str | None:

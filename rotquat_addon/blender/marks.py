@@ -3,6 +3,8 @@
 A Bezier key saves its `back` and `period` without using them, and keeps them when it is moved.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,23 @@ from ..core.curves import KeyType, Mark
 
 _BACK_BASE, _BACK_STEP = 1.7020, 0.00001  # Near Blender's 1.70158, should the key ever get Back easing.
 _ALL_BITS = Mark.FITTED | Mark.ADDED | Mark.WAS_LINEAR
+
+
+@contextmanager
+def keeping_marks(points: Any) -> Iterator[None]:
+    """For changing the values of keys without re-posing them."""
+    as_given = _floats(points, "period") == _values(points)
+    yield
+    points.foreach_set(
+        "period",
+        np.where(as_given & (_floats(points, "back") > _BACK_BASE), _values(points), _floats(points, "period")),
+    )
+
+
+def _values(points: Any) -> Array:
+    out = np.empty(2 * len(points), np.float32)
+    points.foreach_get("co", out)
+    return out[1::2]
 
 
 def _floats(points: Any, name: str) -> Array:
@@ -33,6 +52,5 @@ def read_marks(points: Any, values: Array, types: Array) -> Array | None:
     if not marked.any():
         return None
     marks = np.where(marked, np.rint(steps), 0).astype(np.uint8)
-    # The sign is left out, since repairing a flip negates keys.
-    as_given = (np.abs(_floats(points, "period")) == np.abs(values)) & (types == KeyType.BREAKDOWN)
+    as_given = (_floats(points, "period") == values) & (types == KeyType.BREAKDOWN)
     return np.where(as_given, marks, marks & ~np.uint8(Mark.ADDED))

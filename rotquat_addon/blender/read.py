@@ -8,8 +8,11 @@ import numpy as np
 from bpy.types import FCurve
 
 from ..core.arrays import Array
-from ..core.curves import Curve, Interpolation
+from ..core.curves import Curve, Interpolation, Mark
 from .effects import cycle_of, effects_of
+from .marks import read_marks
+
+FREE, ALIGNED, AUTO_CLAMPED = map(np.uint8, (0, 3, 4))  # Handle types.
 
 
 def pairs(points: Any, name: str) -> Array:
@@ -35,8 +38,21 @@ def read_curve(fcurve: FCurve) -> Curve:
         left, right = pairs(keys, "handle_left"), pairs(keys, "handle_right")
     if highest > Interpolation.BEZIER or len(fcurve.modifiers):
         cycle, effects = cycle_of(fcurve), effects_of(fcurve, kinds)
-    extends = fcurve.extrapolation == "LINEAR"
-    return Curve(points, kinds, left, right, numbers(keys, "type"), extends, cycle, effects, fcurve.evaluate)
+    extends, types = fcurve.extrapolation == "LINEAR", numbers(keys, "type")
+    marks = spare = None
+    # Only a fit of sparse keys leaves marks, so dense straight ones are spared the search.
+    if (left is not None or types.any()) and (marks := read_marks(keys, points[:, 1], types)) is not None:
+        spare = _spare(keys, kinds, marks)
+    shape = points, kinds, left, right, types, extends, cycle, effects
+    return Curve(*shape, fcurve.evaluate, True, marks, spare, fcurve.auto_smoothing)
+
+
+def _spare(keys: Any, kinds: Array, marks: Array) -> Array:
+    """Added keys in the middle of a smooth stretch, as opposed to those at steps, corners and ends."""
+    curved = kinds == Interpolation.BEZIER
+    spare = (marks & Mark.ADDED > 0) & curved & np.roll(curved, 1) & (numbers(keys, "handle_left_type") != FREE)
+    spare[[0, -1]] = False
+    return np.asarray(spare)
 
 
 def _without_keys(fcurve: FCurve) -> Curve:

@@ -8,9 +8,12 @@ from ..report import Status, TargetResult
 from .target import Target
 
 
+def library_of(target: Target) -> str | None:
+    return target.obj.library.filepath if target.obj.library else None
+
+
 def result_for(target: Target, status: Status, mode_after: str | None = None, **details: Any) -> TargetResult:
-    library = target.obj.library.filepath if target.obj.library else None
-    mode = target.mode
+    mode, library = target.mode, library_of(target)
     return TargetResult(target.obj.name, target.bone_name, status, mode, mode_after or mode, library=library, **details)
 
 

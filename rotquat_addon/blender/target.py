@@ -1,8 +1,9 @@
 """One interface over the two things that hold a rotation: objects and pose bones."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import bpy
 from bpy.types import ID, Object, PoseBone
@@ -14,6 +15,9 @@ MODE_NUMBERS = {**{mode: number for number, mode in enumerate(MODES)}, "AXIS_ANG
 ROTATIONS = ("rotation_quaternion", "rotation_axis_angle", "rotation_euler")
 DELTAS = ("delta_rotation_quaternion", "delta_rotation_euler")
 PROPERTIES = (*ROTATIONS, *DELTAS, MODE_PROPERTY)
+
+_QUOTED = r'\["(?:[^"\\]|\\.)*"\]'
+_BONE, _CUSTOM = re.compile(rf"pose\.bones{_QUOTED}"), re.compile(f"{_QUOTED}$")
 
 
 def rotation_property(mode: str) -> str:
@@ -34,10 +38,15 @@ def automatic_order(mode: str) -> str:
     return mode if is_euler(mode) else "XYZ"
 
 
-def is_editable(data: ID) -> bool:
-    """Whether changes to `data` get saved. Python would make them either way."""
-    override = data.override_library
-    return data.library is None and not (override and override.is_system_override)
+class Place(NamedTuple):
+    """An object, a bone or a driven value, by names that mean the same in another file."""
+
+    block: str
+    bone: str | None = None
+    path: str | None = None
+
+    def __str__(self) -> str:
+        return f'{self.path} of "{self.block}"' if self.path else f'"{self.bone or self.block}"'
 
 
 @dataclass(frozen=True)
@@ -64,6 +73,17 @@ class Target:
     @property
     def mode(self) -> str:
         return str(self.struct.rotation_mode)
+
+    @property
+    def place(self) -> Place:
+        return Place(self.obj.name_full, self.bone_name)
+
+    @property
+    def parent(self) -> "Target | None":
+        parent = self.struct.parent
+        if self.prefix:
+            return Target.of(parent or self.obj)
+        return parent and Target.at(parent, self.obj.parent_bone if self.obj.parent_type == "BONE" else "")
 
     def properties(self, mode: str) -> tuple[str | None, ...]:
         """The properties that play in `mode`: the rotation and, for an object, its delta."""
@@ -104,6 +124,19 @@ def split_path(path: str) -> tuple[str, str] | None:
     # A bone's name may hold dots, but it always ends in a bracket, which no property does.
     prefix, dot, name = path.rpartition(".")
     return (prefix + dot, name) if name in PROPERTIES else None
+
+
+def prefix_of(path: str) -> str:
+    """The prefix of the bone that a path leads through, if any."""
+    found = _BONE.match(path)
+    return found[0] + "." if found else ""
+
+
+def split_property(block: ID, path: str) -> tuple[Any, str]:
+    """The struct that has the property at `path`, and the path's last step. A ValueError if there is none."""
+    found = _CUSTOM.search(path)
+    stem, name = (path[: found.start()], found[0]) if found else path.rpartition(".")[::2]
+    return block.path_resolve(stem) if stem else block, name
 
 
 def resolve(start: Any, prefix: str) -> Target | None:

@@ -11,8 +11,10 @@ from ..core.arrays import Array
 from ..core.curves import Cycle, Interpolation, Keys
 from . import compat
 from .journal import Journal
+from .marks import write_marks
+from .read import ALIGNED, AUTO_CLAMPED
 
-_ALIGNED = np.uint8(3)
+OBJECT_GROUP = "Object Transforms"
 _PARKED = "rotquat_parked_"
 
 
@@ -30,32 +32,37 @@ class Editor:
     """Journalled edits of one slot of one action."""
 
     def __init__(self, journal: Journal, action: Action, slot: compat.Slot, is_new: bool = False) -> None:
-        self._journal, self._action = journal, action
+        self._journal = journal
         self.channels = compat.channels_of(action, slot, create=True)
         self._is_new = is_new
         if not is_new:
-            journal.back_up(action)
-            journal.on_undo(partial(self._drop_new_groups, set(self.channels.groups.keys())), action)
+            journal.finish_with(action.update_tag)
+            journal.on_undo(partial(self._drop_new_groups, set(self.channels.groups.keys())))
 
-    def add(self, path: str, keys: Keys, look: CurveStyle, first_index: int = 0) -> None:
+    def add(self, path: str, keys: Keys, style: CurveStyle, first_index: int = 0) -> None:
         if not self._is_new:
-            self._journal.on_undo(partial(self._take_back, path, first_index, len(keys.points)), self._action)
+            self._journal.on_undo(partial(self._take_back, path, first_index, len(keys.points)))
         colours = "AUTO_YRGB" if path.endswith(("quaternion", "angle")) else "AUTO_RGB"
         for index in range(len(keys.points)):
-            curve = compat.new_fcurve(self.channels, path, first_index + index, look.group)
+            curve = compat.new_fcurve(self.channels, path, first_index + index, style.group)
             fill(curve, keys, index)
             curve.color_mode = colours
-            if look.mute or look.lock or look.hide:
-                curve.mute, curve.lock, curve.hide = look.mute, look.lock, look.hide
+            if style.mute or style.lock or style.hide:
+                curve.mute, curve.lock, curve.hide = style.mute, style.lock, style.hide
 
     def remove(self, curve: FCurve, free_path: bool = False) -> None:
         """With `free_path`, a new curve can take the path at once."""
+        if self._is_new:
+            self.channels.fcurves.remove(curve)
+            return
         if free_path:
             self._journal.set(curve, "data_path", _PARKED + curve.data_path)
-        self._journal.finish_with(self._action, partial(self.channels.fcurves.remove, curve))
+        self._journal.finish_with(partial(self.channels.fcurves.remove, curve))
 
     def mute(self, curve: FCurve) -> None:
-        self._journal.set(curve, "mute", True)
+        if not self._is_new:
+            self._journal.remember(curve, "mute")
+        curve.mute = True
 
     def _take_back(self, path: str, first_index: int, count: int) -> None:
         for index in range(first_index, first_index + count):
@@ -74,25 +81,44 @@ def single_channel_keys(times: Array, values: Array, kind: int = Interpolation.L
 
 def fill(curve: FCurve, keys: Keys, channel: int) -> None:
     points: Any = curve.keyframe_points
-    count = len(keys.interpolation)
-    points.add(count)
+    if curve.auto_smoothing != keys.smoothing:  # Before there are keys, since this merges close ones.
+        curve.auto_smoothing = keys.smoothing  # type: ignore[assignment]
+    points.add(len(keys.interpolation))
     points.foreach_set("co", keys.points[channel].ravel())
     points.foreach_set("interpolation", keys.interpolation)
     if np.count_nonzero(keys.key_types):
         points.foreach_set("type", keys.key_types)
+    if keys.marks is not None:
+        write_marks(points, keys.marks, keys.points[channel, :, 1])
     if keys.cycle:
-        _add_cycle(curve, keys.cycle)
-    if keys.left is None or keys.right is None or keys.aligned is None:
+        add_cycle(curve, keys.cycle)
+    if keys.left is None:
         compat.recalculate_handles(curve)
-        return
-    types = keys.aligned * _ALIGNED  # Free is zero.
+    else:
+        set_handles(points, keys, channel)
+
+
+def rewrite(curve: FCurve, keys: Keys, channel: int) -> None:
+    """New keys for a curve of a new action, which keeps its place, its group and its modifiers."""
+    if len(curve.sampled_points):
+        curve.convert_to_keyframes(0, 1)
+    curve.keyframe_points.clear()
+    curve.extrapolation = "CONSTANT"
+    fill(curve, keys, channel)
+
+
+def set_handles(points: Any, keys: Keys, channel: int) -> None:
+    assert keys.left is not None and keys.right is not None and keys.aligned is not None
+    types = keys.aligned * ALIGNED  # Free is zero.
+    if keys.automatic is not None:
+        types[keys.automatic] = AUTO_CLAMPED
     points.foreach_set("handle_left_type", types)
     points.foreach_set("handle_right_type", types)
     points.foreach_set("handle_left", keys.left[channel].ravel())
     points.foreach_set("handle_right", keys.right[channel].ravel())
 
 
-def _add_cycle(curve: FCurve, cycle: Cycle) -> None:
+def add_cycle(curve: FCurve, cycle: Cycle) -> None:
     modifier: Any = curve.modifiers.new("CYCLES")
     modifier.mode_before, modifier.mode_after = cycle.before, cycle.after
     modifier.cycles_before, modifier.cycles_after = cycle.count_before, cycle.count_after

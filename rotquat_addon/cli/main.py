@@ -2,25 +2,28 @@
 
 import importlib.util
 import io
+import shutil
 import signal
 import sys
 from argparse import Namespace
+from collections.abc import Generator
 from contextlib import closing
-from dataclasses import asdict, fields, replace
+from dataclasses import fields, replace
 from pathlib import Path
 
+from ..show import runs
+from ..show.paths import absolute, find_inputs, plan_outputs
+from ..show.report_file import check_report_path, read_outcomes, write_report
+from ..show.runners import Runner, cluster_runner, local_runner
+from ..show.tasks import Outcome, Task, UsageError
 from . import printing
 from .arguments import parser
-from .batch import run_batch
-from .paths import absolute, find_inputs, is_up_to_date, plan_outputs
-from .report_file import check_report_path, read_outcomes, write_report
-from .runners import cluster_runner, local_runner
-from .tasks import Outcome, Task, UsageError
 
+_WRITING = ("convert", "bake", "reduce")
 _INTERRUPTED = 130
 _NO_BPY = (
     "this command needs Blender's Python module: run `pip install bpy`, or install RotQuat with its extra, "
-    '"rotquat[bpy]". bpy 4.2 to 5.0 needs Python 3.11; later ones need 3.13'
+    '"rotquat[bpy]", or give --blender. bpy 4.2 to 5.0 needs Python 3.11; later ones need 3.13'
 )
 
 
@@ -44,71 +47,107 @@ def main(argv: list[str] | None = None) -> int:
 
 
 def _run(arguments: Namespace) -> int:
-    settings = vars(arguments)
-    scheduler, dry_run = settings.get("scheduler"), settings.get("dry_run", False)
-    template = Task(
-        input="", **{f.name: settings[f.name] for f in fields(Task) if f.name in settings.keys() - {"output"}}
-    )
-    if not scheduler and importlib.util.find_spec("bpy") is None:
-        raise UsageError(_NO_BPY)
-    tasks = _tasks(arguments, template)
+    settings, template = vars(arguments), _template(arguments)
+    tasks, dry_run = _tasks(arguments, template), settings.get("dry_run", False)
     if arguments.report:
         check_report_path(arguments.report)
-    outcomes = {task.input: Outcome(task.input, "not_run") for task in tasks}
-    options = {name: value for name, value in asdict(template).items() if name not in ("command", "input", "output")}
+    earlier = None
     if settings.get("resume"):
-        outcomes.update(_finished(tasks, read_outcomes(arguments.report, options) if arguments.report else {}))
-    todo = [task for task in tasks if outcomes[task.input].status == "not_run"]
-
-    status = 0
+        earlier = read_outcomes(arguments.report, arguments.command, template.options) if arguments.report else {}
+    outcomes, status = {task.input: Outcome(task.input, "not_run") for task in tasks}, 0
     try:
-        with cluster_runner(scheduler) if scheduler else local_runner(min(settings.get("jobs", 1), len(tasks))) as run:
-            batch = run_batch(run, todo, settings.get("in_place", False) and not dry_run)
-            with closing(printing.with_progress(batch, len(todo))) as results:
-                for outcome in results:
-                    outcomes[outcome.input] = outcome
+        runner = (
+            cluster_runner(arguments.scheduler)
+            if arguments.scheduler
+            else local_runner(min(arguments.jobs, len(tasks)))
+        )
+        with runner as run, closing(_outcomes(run, tasks, arguments, earlier)) as results:
+            printing.show_progress(results, len(tasks), lambda outcome: outcomes.update({outcome.input: outcome}))
     except KeyboardInterrupt:
         status = _INTERRUPTED
+        # What an earlier run finished must not drop out of the report.
+        outcomes.update(
+            {
+                file: entry
+                for file, entry in (earlier or {}).items()
+                if file in outcomes and outcomes[file].status == "not_run"
+            }
+        )
         print("Stopped. Finished files are whole; --resume passes over them.", file=sys.stderr)
 
     done = list(outcomes.values())
-    status = status or int(not all(outcome.is_good for outcome in done))
+    for outcome in done:
+        objects = outcome.objections(template.accept)
+        outcome.status = "findings" if objects and outcome.status == "ok" else outcome.status
+        status = status or int(objects or outcome.status not in ("ok", "resumed"))
     if arguments.report:
         try:
-            write_report(arguments.report, arguments.command, {**options, "dry_run": dry_run}, done)
+            write_report(arguments.report, arguments.command, {**template.options, "dry_run": dry_run}, done)
         except OSError as error:
             print(f"rotquat: cannot write {arguments.report}: {error.strerror}", file=sys.stderr)
             status = status or 1
+    given = [arguments.before] if arguments.command == "diff" else arguments.paths
+    printer = printing.Printer([absolute(path) for path in given if path.is_dir()], template.accept)
     if arguments.command != "diff":
-        printing.print_batch(done, arguments.command, dry_run, arguments.verbose)
+        printer.batch(done, arguments.command, dry_run, arguments.verbose)
     elif status != _INTERRUPTED:
-        printing.print_diff(done[0])
+        printer.differences(done)
     sys.stdout.flush()
     return status
 
 
+def _outcomes(
+    run: Runner, tasks: list[Task], arguments: Namespace, earlier: dict[str, Outcome] | None
+) -> Generator[Outcome, None, None]:
+    if arguments.command in _WRITING:
+        yield from runs.write(run, tasks, not arguments.output, earlier)
+    else:
+        yield from (runs.check if arguments.command == "check" else runs.diff)(run, tasks)
+
+
+def _template(arguments: Namespace) -> Task:
+    settings = vars(arguments)
+    template = Task(
+        input="", **{f.name: settings[f.name] for f in fields(Task) if f.name in settings.keys() - {"output"}}
+    )
+    ends = template.frame_start, template.frame_end
+    if template.actions == "ALL" and ends != (None, None):
+        raise UsageError("--actions all bakes each action over its own range, so it takes no frames")
+    if ends[0] is not None and ends[1] is not None and ends[1] < ends[0]:
+        raise UsageError(f"--frame-end ({ends[1]}) is before --frame-start ({ends[0]})")
+    if arguments.scheduler:
+        return template
+    if template.blender:
+        if not (found := shutil.which(template.blender)):
+            raise UsageError(f"--blender needs an executable, and {template.blender} is none")
+        return replace(template, blender=str(Path(found).absolute()))
+    if importlib.util.find_spec("bpy") is None:
+        raise UsageError(_NO_BPY)
+    return template
+
+
 def _tasks(arguments: Namespace, template: Task) -> list[Task]:
     if arguments.command == "diff":
-        for path in (arguments.before, arguments.after):
-            if not path.exists() or path.is_dir():
-                raise UsageError(f"no such file: {path}")
-        return [replace(template, input=str(absolute(arguments.before)), output=str(absolute(arguments.after)))]
-    converting = arguments.command == "convert"
-    if converting and not (arguments.output or arguments.in_place or arguments.dry_run):
+        return [
+            replace(template, input=str(before), output=str(after))
+            for before, after in _pairs(arguments.before, arguments.after)
+        ]
+    is_writing = arguments.command in _WRITING
+    if is_writing and not (arguments.output or arguments.in_place or arguments.dry_run):
         raise UsageError("say where the result goes: --output DIR, --in-place or --dry-run")
-    folder = arguments.output if converting else None
+    folder = arguments.output if is_writing else None
     inputs = find_inputs(arguments.paths, folder)
     outputs = plan_outputs(inputs, folder) if folder else {path: path for path in inputs}
-    writes = converting and not arguments.dry_run
+    writes = is_writing and not arguments.dry_run
     return [replace(template, input=str(path), output=str(outputs[path]) if writes else None) for path in inputs]
 
 
-def _finished(tasks: list[Task], earlier: dict[str, Outcome]) -> dict[str, Outcome]:
-    """Files that need no more work, with what the earlier report said of them."""
-    found = {}
-    for task in tasks:
-        if task.output and task.output != task.input and is_up_to_date(Path(task.input), Path(task.output)):
-            entry = earlier.get(task.input, Outcome(task.input))
-            if entry.status != "failed":  # Then the output is from some run before that one.
-                found[task.input] = replace(entry, status="resumed", output=task.output)
-    return found
+def _pairs(before: Path, after: Path) -> list[tuple[Path, Path]]:
+    for path in (before, after):
+        if not path.exists():
+            raise UsageError(f"no such file or folder: {path}")
+    if before.is_dir() != after.is_dir():
+        raise UsageError("diff takes two files or two folders, not one of each")
+    if not before.is_dir():
+        return [(absolute(before), absolute(after))]
+    return [(path, absolute(after) / place) for path, place in find_inputs([before], after).items()]

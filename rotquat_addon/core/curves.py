@@ -124,7 +124,6 @@ class Track:
     curves: tuple[Curve, ...]
     plays: tuple[float, float] | None = None  # The frames on which the action is seen.
     stops: tuple[float, ...] = ()  # Times that must get a key; with these, loops are unrolled.
-    sampled: bool = False  # The keys are samples, one a frame, to be thinned out.
 
     def key_times(self) -> Array:
         times = [curve.points[:, 0] for curve in self.curves if curve.keyed]

@@ -1,19 +1,23 @@
 """Every way in which an object plays an action."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
 import bpy
+import numpy as np
 from bpy.types import Action, Object
 
 from ..blender import compat
 from ..blender.channelbag import Channelbag
-from ..blender.target import Target, is_editable, targets_in
-from .unassigned import owners_of
+from ..blender.target import Target, targets_in
+from ..core.arrays import Array
+from .references import Frames, References
+from .unassigned import Owners
 
-Frames = tuple[float, float]
+_BLEND_SETTINGS = tuple(f"animation_data.action_{name}" for name in ("influence", "blend_type", "extrapolation"))
 
 
 @dataclass(eq=False)
@@ -25,11 +29,19 @@ class ActionUser:
     struct: Any = None  # The animation data, strip or constraint that points at the action.
     only: str | None = None  # An Action constraint plays one object or bone.
     without: set[str] = field(default_factory=set)
-    heard: bool = False  # Part of the stack that plays now.
+    in_stack: bool = False  # Part of the stack that plays now.
     blends: bool = False  # Mixed with what lies below, rather than replacing it.
 
-    def covers(self, prefix: str) -> bool:
-        return prefix == self.only if self.only is not None else prefix not in self.without
+    def prefixes(self, among: Collection[str]) -> list[str]:
+        """Those of the objects and bones `among` that it plays."""
+        if self.only is not None:
+            return [self.only] if self.only in among else []
+        return [prefix for prefix in among if prefix not in self.without]
+
+    @property
+    def plays(self) -> bool:
+        """Whether the scene shows it as things stand."""
+        return self.in_stack or self.kind == "constraint"
 
     @cached_property
     def obeys_groups(self) -> bool:
@@ -42,53 +54,47 @@ class ActionUser:
     def in_tweak_mode(self) -> bool:
         return self.kind in ("active", "strip") and self.obj.animation_data.use_tweak_mode
 
-    @property
-    def can_switch(self) -> bool:
-        """Whether another action can be put in its place."""
-        if self.kind == "unassigned":
-            return True
-        from_library = self.obj.override_library is not None and self.kind != "active"
-        return is_editable(self.obj) and not from_library and not self.in_tweak_mode
+    def scene_times(self, times: Array) -> Array:
+        """When the scene first shows these times of the action."""
+        if self.kind != "strip":
+            return times
+        strip, (first, last) = self.struct, self.frames
+        times = np.clip(times, first, last)
+        return np.asarray(strip.frame_start + strip.scale * (last - times if strip.use_reverse else times - first))
+
+    def action_times(self, frames: Array) -> Array:
+        """The times of the action that the scene shows on these frames."""
+        if self.kind != "strip":
+            return frames
+        strip, (first, last) = self.struct, self.frames
+        if strip.use_animated_time and (timing := strip.fcurves.find("strip_time")):
+            return np.array([timing.evaluate(frame) for frame in frames.tolist()])
+        into = (np.clip(frames, strip.frame_start, strip.frame_end) - strip.frame_start) / strip.scale
+        length = (last - first) or 1
+        into = np.where((frames >= strip.frame_end) & (strip.repeat % 1 == 0), length, into % length)
+        return np.asarray(last - into if strip.use_reverse else first + into)
 
 
 def plays_strips(data: Any) -> bool:
     return bool(data.use_nla and any(len(track.strips) and not track.mute for track in data.nla_tracks))
 
 
-def all_strips(strips: Any) -> Iterator[Any]:
-    for strip in strips:
-        yield strip
-        yield from all_strips(strip.strips)
-
-
-def scene_frames(obj: Object) -> Frames:
-    frames: list[float] = []
-    for scene in obj.users_scene or bpy.data.scenes:
-        shown = [scene.frame_start, scene.frame_end]
-        if scene.use_preview_range:
-            shown += [scene.frame_preview_start, scene.frame_preview_end]
-        stretch = scene.render.frame_map_old / scene.render.frame_map_new
-        frames += [*shown, *(frame * stretch for frame in shown), scene.frame_current]
-    return min(frames), max(frames)
-
-
 class ActionIndex:
     """An index of the whole file, since any object may share an action with a target."""
 
-    def __init__(self) -> None:
+    def __init__(self, references: References) -> None:
+        self._references = references
         self._channelbags: dict[tuple[Action, Any], Channelbag] = {}
         self._targets: dict[Object, dict[str, Target]] = {}
-        self._frames: dict[Object, Frames] = {}
+        self._by_prefix: dict[Object, dict[str, list[ActionUser]]] = {}
+        self._doubtful: dict[Object, list[list[Channelbag]]] = defaultdict(list)
         self.by_object: dict[Object, list[ActionUser]] = {}
         self.by_channelbag: dict[Channelbag, list[ActionUser]] = {}
-        self.unclaimed: dict[Object, list[Channelbag]] = {}  # Unassigned, fitting, but not clearly its own.
+        self.ownerless: list[Channelbag] = []
         for obj in bpy.data.objects:
             for user in (*self._stack(obj), *self._constraints(obj)):
                 self._add(user)
-        for action in bpy.data.actions:
-            for slot in compat.slots_of(action):
-                if (action, slot) not in self._channelbags:
-                    self._claim(self._channelbag(action, slot, None))
+        self._claim_unassigned()
 
     def targets(self, obj: Object) -> dict[str, Target]:
         """The object and its bones by path prefix."""
@@ -98,13 +104,16 @@ class ActionIndex:
 
     def of(self, target: Target) -> list[ActionUser]:
         """The users of actions that have rotation curves for the target."""
-        users = self.by_object.get(target.obj, ())
-        return [user for user in users if target.prefix in user.channelbag.index and user.covers(target.prefix)]
+        if target.obj not in self._by_prefix:
+            found = self._by_prefix[target.obj] = defaultdict(list)
+            for user in self.by_object.get(target.obj, ()):
+                for prefix in user.prefixes(user.channelbag.index):
+                    found[prefix].append(user)
+        return list(self._by_prefix[target.obj].get(target.prefix, ()))
 
-    @cached_property
-    def _candidates(self) -> list[Object]:
-        overridden = {obj.override_library.reference for obj in bpy.data.objects if obj.override_library}
-        return [obj for obj in bpy.data.objects if obj not in overridden]
+    def doubtful(self, obj: Object) -> Iterator[Channelbag]:
+        """Unassigned actions that would fit the object, but are not clearly its own."""
+        return (channelbag for alike in self._doubtful.get(obj, ()) for channelbag in alike)
 
     def _add(self, user: ActionUser) -> None:
         self.by_object.setdefault(user.obj, []).append(user)
@@ -114,17 +123,27 @@ class ActionIndex:
         return self._channelbags.setdefault((action, slot), Channelbag(action, slot, obj))
 
     def _timeline(self, obj: Object, action: Action) -> Frames:
-        if obj not in self._frames:
-            self._frames[obj] = scene_frames(obj)
-        frames = [*self._frames[obj], *(action.frame_range[:] if action.use_frame_range else ())]
+        frames = [*self._references.scene_frames(obj), *(action.frame_range[:] if action.use_frame_range else ())]
         return min(frames), max(frames)
 
-    def _claim(self, channelbag: Channelbag) -> None:
-        owners, others = owners_of(channelbag, self._candidates, self.targets)
-        for obj in owners:
-            self._add(ActionUser("unassigned", obj, channelbag, self._timeline(obj, channelbag.action)))
-        for obj in others:
-            self.unclaimed.setdefault(obj, []).append(channelbag)
+    def _claim_unassigned(self) -> None:
+        slots = ((action, slot) for action in bpy.data.actions for slot in compat.slots_of(action))
+        unassigned = [self._channelbag(*key, None) for key in slots if key not in self._channelbags]
+        if not unassigned:
+            return
+        overridden = {obj.override_library.reference for obj in bpy.data.objects if obj.override_library}
+        owners = Owners([obj for obj in bpy.data.objects if obj not in overridden], self.targets)
+        # By identity: many actions can share one long list of candidates.
+        doubtful: dict[int, tuple[tuple[Object, ...], list[Channelbag]]] = {}
+        for channelbag in unassigned:
+            found, others = owners.of(channelbag)
+            for obj in found:
+                self._add(ActionUser("unassigned", obj, channelbag, self._timeline(obj, channelbag.action)))
+            self.ownerless += [] if found else [channelbag]
+            doubtful.setdefault(id(others), (others, []))[1].append(channelbag)
+        for others, channelbags in doubtful.values():
+            for obj in others:
+                self._doubtful[obj].append(channelbags)
 
     def _stack(self, obj: Object) -> Iterator[ActionUser]:
         data = obj.animation_data
@@ -137,17 +156,19 @@ class ActionIndex:
             limited = solo or (len(data.nla_tracks) > 0 and data.action_extrapolation != "HOLD")
             blends = data.action_blend_type != "REPLACE" or data.action_influence != 1 or limited
             channelbag, frames = self._channelbag(action, slot, obj), self._timeline(obj, action)
-            yield ActionUser("active", obj, channelbag, frames, data, heard=True, blends=blends)
+            settings = [data.drivers, *([channelbag.channels.fcurves] if channelbag.channels else [])]
+            blends = blends or any(curves.find(path) for curves in settings for path in _BLEND_SETTINGS)
+            yield ActionUser("active", obj, channelbag, frames, data, in_stack=True, blends=blends)
         for track in data.nla_tracks:
-            heard = data.use_nla and (track.is_solo if solo else not track.mute)
-            yield from self._strips(obj, list(track.strips), heard, False)
+            in_stack = data.use_nla and (track.is_solo if solo else not track.mute)
+            yield from self._strips(obj, list(track.strips), in_stack, False)
 
-    def _strips(self, obj: Object, strips: list[Any], heard: bool, blended: bool) -> Iterator[ActionUser]:
+    def _strips(self, obj: Object, strips: list[Any], in_stack: bool, blended: bool) -> Iterator[ActionUser]:
         for index, strip in enumerate(strips):
             fades = strip.blend_in or strip.blend_out or strip.use_animated_influence
             joins = any(other.type == "TRANSITION" for other in strips[max(index - 1, 0) : index + 2])
             blends = bool(blended or fades or joins or strip.blend_type != "REPLACE" or len(strip.modifiers))
-            yield from self._strips(obj, list(strip.strips), heard, blends)
+            yield from self._strips(obj, list(strip.strips), in_stack, blends)
             if strip.action:
                 frames = [strip.action_frame_start, strip.action_frame_end]
                 if strip.use_animated_time:
@@ -155,7 +176,7 @@ class ActionIndex:
                     frames += [strip.strip_time, *(key.co[1] for key in (timing.keyframe_points if timing else ()))]
                 channelbag = self._channelbag(strip.action, compat.slot_of(strip), obj)
                 yield ActionUser(
-                    "strip", obj, channelbag, (min(frames), max(frames)), strip, heard=heard, blends=blends
+                    "strip", obj, channelbag, (min(frames), max(frames)), strip, in_stack=in_stack, blends=blends
                 )
 
     def _constraints(self, obj: Object) -> Iterator[ActionUser]:
@@ -168,8 +189,8 @@ class ActionIndex:
                     first, last = sorted((constraint.frame_start, constraint.frame_end))
                     prefix = "" if constraint.use_bone_object_action else Target.of(struct).prefix
                     yield ActionUser("constraint", obj, channelbag, (first, last), constraint, only=prefix)
-                    rest.setdefault(channelbag, ActionUser("unassigned", obj, channelbag, (first, last))).without.add(
-                        prefix
-                    )
+                    if channelbag not in rest:
+                        rest[channelbag] = ActionUser("unassigned", obj, channelbag, (first, last))
+                    rest[channelbag].without.add(prefix)
         # The action's other curves belong to this rig too, though nothing plays them now.
         yield from rest.values()

@@ -1,63 +1,135 @@
-"""The drivers in the file that set or read a rotation."""
+"""The drivers in the file, and the rotations that they set or read."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import bpy
-from bpy.types import ID, FCurve, Object, PoseBone
+from bpy.types import ID, FCurve, Object
 
-from ..blender.target import PROPERTIES, Target, resolve, split_path, targets_in
+from ..blender.target import PROPERTIES, Place, Target, prefix_of, resolve, split_path
 
 _ANGLES = ("ROT_X", "ROT_Y", "ROT_Z", "ROT_W")
+_STRINGS = re.compile(r"""'([^']*)'|"([^"]*)\"""")
 
 
 @dataclass(frozen=True, eq=False)
 class DriverRef:
-    """A driver, and the rotation property or the variable source that ties it to a target."""
+    """A driver, and the rotation property or the variable's source that ties it to a target."""
 
-    owner: ID
+    block: ID
+    owner: ID  # The block, or its node tree.
     curve: FCurve
     property: str = ""
     source: Any = None
-    owner_name: str = ""
 
     def __str__(self) -> str:
-        return f'the driver on {self.curve.data_path} of "{self.owner_name}"'
+        return f'the driver on {self.curve.data_path} of "{self.block.name}"'
 
 
 class Drivers:
     def __init__(self) -> None:
+        self.all: list[DriverRef] = []
+        self.scripted: list[DriverRef] = []  # Those that only Python can evaluate.
+        self.on: dict[Target, list[DriverRef]] = defaultdict(list)  # Any property, its constraints' too.
         self.setting: dict[Target, list[DriverRef]] = defaultdict(list)
         self.reading: dict[Target, list[DriverRef]] = defaultdict(list)  # The stored values.
         self.measuring: dict[Target, list[DriverRef]] = defaultdict(list)  # An angle of the transform.
+        self.reaching: dict[Target, list[DriverRef]] = defaultdict(list)  # Python that is handed it, or names it.
         self.raw: set[Target] = set()  # Those whose transform is read before constraints.
-        self.scripted: list[DriverRef] = []  # Those that only Python can evaluate.
-        for owner, name in _animated_data():
-            for curve in owner.animation_data.drivers:
-                if curve.driver.type == "SCRIPTED" and not curve.driver.is_simple_expression and not curve.mute:
-                    self.scripted.append(DriverRef(owner, curve, "", None, name))
-                if (parts := split_path(curve.data_path)) and (target := resolve(owner, parts[0])):
-                    self.setting[target].append(DriverRef(owner, curve, parts[1], None, name))
-                for target, prop in _stored_values_read(owner, curve):
-                    self.reading[target].append(DriverRef(owner, curve, prop, None, name))
-                for variable in curve.driver.variables:
-                    self._add_transform_reads(variable, DriverRef(owner, curve, "", variable.targets[0], name))
+        for block in data_blocks():
+            for owner in animated_parts(block):
+                for curve in owner.animation_data.drivers:
+                    self._add(DriverRef(block, owner, curve))
 
-    def _add_transform_reads(self, variable: Any, link: DriverRef) -> None:
+    def _add(self, ref: DriverRef) -> None:
+        driver, path = ref.curve.driver, ref.curve.data_path
+        self.all.append(ref)
+        if isinstance(ref.owner, Object) and (target := resolve(ref.owner, prefix_of(path))):
+            self.on[target].append(ref)
+        if (parts := split_path(path)) and (target := resolve(ref.owner, parts[0])):
+            self.setting[target].append(replace(ref, property=parts[1]))
+        handed = []
+        for variable in driver.variables:
+            if variable.type in ("SINGLE_PROP", "CONTEXT_PROP"):
+                handed += self._add_property_reads(ref, variable)
+            else:
+                self._add_transform_reads(ref, variable)
+        if driver.type != "SCRIPTED" or driver.is_simple_expression:
+            return
+        self.scripted += [] if ref.curve.mute else [ref]
+        if driver.use_self and isinstance(ref.owner, Object):
+            handed.append(resolve(ref.owner, prefix_of(path)))
+        for target in self._within_reach(driver.expression, set(filter(None, handed))):
+            self.reaching[target].append(ref)
+            self.reading[target] += [replace(ref, property=name) for name in PROPERTIES if name in driver.expression]
+
+    def _add_property_reads(self, ref: DriverRef, variable: Any) -> list[Target | None]:
+        """Returns the objects and bones that the variable hands over whole."""
+        path, handed = variable.targets[0].data_path, []
+        for start in _starts(variable):
+            if found := rotation_read(start, path):
+                self.reading[found[0]].append(replace(ref, property=found[1]))
+                continue
+            handed.append(resolve(start, path and path + "."))
+            for channel in ("location", "scale"):
+                prefix, named, _ = path.rpartition(channel)
+                if named and (target := resolve(start, prefix)):
+                    self.raw.add(target)
+        return handed
+
+    def _add_transform_reads(self, ref: DriverRef, variable: Any) -> None:
         for source in variable.targets:
-            if variable.type == "SINGLE_PROP" and source.id:
-                for channel in ("location", "scale"):
-                    prefix, found, _ = source.data_path.rpartition(channel)
-                    if found and (target := resolve(source.id, prefix)):
-                        self.raw.add(target)
-            elif variable.type in ("TRANSFORMS", "LOC_DIFF") and isinstance(source.id, Object):
+            if variable.type != "ROTATION_DIFF" and isinstance(source.id, Object):
                 target = Target.at(source.id, source.bone_target)
                 if source.transform_space == "TRANSFORM_SPACE":
                     self.raw.add(target)
                 if variable.type == "TRANSFORMS" and source.transform_type in _ANGLES:
-                    self.measuring[target].append(link)
+                    self.measuring[target].append(replace(ref, source=source))
+
+    @cached_property
+    def _objects_by_name(self) -> dict[str, Object]:
+        return {obj.name: obj for obj in reversed(bpy.data.objects[:])}  # Local ones come first, and win.
+
+    def _within_reach(self, expression: str, handed: set[Target]) -> set[Target]:
+        """What a Python expression may be reading: what it is handed, and what it names."""
+        names = ["".join(groups) for groups in _STRINGS.findall(expression)]
+        found = handed | {Target.of(obj) for name in names if (obj := self._objects_by_name.get(name))}
+        if "parent" in expression:
+            found |= {Target.of(target.struct.parent) for target in found if target.struct.parent}
+        for obj in {target.obj for target in found if target.obj.pose}:
+            if bones := {Target.of(bone) for name in names if (bone := obj.pose.bones.get(name))}:
+                found = found - {Target.of(obj)} | bones
+        return found
+
+
+def place_of(ref: DriverRef) -> Place:
+    path, index = ref.curve.data_path, ref.curve.array_index
+    return Place(ref.block.name_full, None, f"{path}[{index}]" if index else path)
+
+
+def sources_of(ref: DriverRef) -> Iterator[Target]:
+    """The objects and bones that a driver's variables point at."""
+    for variable in ref.curve.driver.variables:
+        for source in variable.targets:
+            if not isinstance(source.id, Object):
+                continue
+            if variable.type != "SINGLE_PROP":
+                yield Target.at(source.id, source.bone_target)
+            elif target := resolve(source.id, prefix_of(source.data_path)):
+                yield target
+
+
+def rotation_read(start: Any, path: str) -> tuple[Target, str] | None:
+    """The target and the rotation property that a path reads, if any."""
+    # `rotation_euler[2]`, `rotation_euler.z` and `rotation_euler["z"]` all read rotation_euler.
+    for stem in (path, *(path.rpartition(mark)[0] for mark in "[.")):
+        if (parts := split_path(stem)) and (target := resolve(start, parts[0])):
+            return target, parts[1]
+    return None
 
 
 def data_blocks() -> Iterator[Any]:
@@ -66,33 +138,11 @@ def data_blocks() -> Iterator[Any]:
             yield from getattr(bpy.data, prop.identifier)
 
 
-def _animated_data() -> Iterator[tuple[Any, str]]:
-    for block in data_blocks():
-        # The node tree of a material, light or world is not listed in bpy.data.
-        tree = getattr(block, "node_tree", None)
-        for owner in (block, tree if tree and tree.is_embedded_data else None):
-            if getattr(owner, "animation_data", None):
-                yield owner, block.name
-
-
-def _stored_values_read(owner: ID, curve: FCurve) -> Iterator[tuple[Target, str]]:
-    driver = curve.driver
-    reached = []
-    for variable in driver.variables:
-        if variable.type not in ("SINGLE_PROP", "CONTEXT_PROP"):
-            continue
-        source = variable.targets[0]
-        for start in _starts(variable):
-            if parts := split_path(_without_component(source.data_path)):
-                if target := resolve(start, parts[0]):
-                    yield target, parts[1]
-            else:
-                reached.append((start, source.data_path))
-    named = [prop for prop in PROPERTIES if prop in driver.expression] if driver.type == "SCRIPTED" else []
-    if named:
-        if driver.use_self:
-            reached.append((owner, curve.data_path.rpartition("].")[0] + "]" * ("]." in curve.data_path)))
-        yield from ((target, prop) for target in _within_reach(driver.expression, reached) for prop in named)
+def animated_parts(block: Any) -> list[Any]:
+    # The node tree of a material, light or world is not listed in bpy.data.
+    tree = getattr(block, "node_tree", None)
+    parts = block, tree if tree and tree.is_embedded_data else None
+    return [part for part in parts if getattr(part, "animation_data", None)]
 
 
 def _starts(variable: Any) -> list[Any]:
@@ -102,25 +152,3 @@ def _starts(variable: Any) -> list[Any]:
     if source.context_property == "ACTIVE_SCENE":
         return list(bpy.data.scenes)
     return [layer for scene in bpy.data.scenes for layer in scene.view_layers]
-
-
-def _without_component(path: str) -> str:
-    """`rotation_euler[2]`, `rotation_euler.z` and `rotation_euler["z"]` all read rotation_euler."""
-    shorter = (path.rpartition(mark)[0] for mark in "[.")
-    return next((stem for stem in shorter if split_path(stem)), path)
-
-
-def _within_reach(expression: str, reached: list[tuple[Any, str]]) -> set[Target]:
-    """What a Python expression may be reading: what it is handed, and what it names."""
-
-    def names(struct: Object | PoseBone) -> bool:
-        return any(quote + struct.name + quote in expression for quote in "'\"")
-
-    found = {target for start, path in reached if (target := resolve(start, path and path + "."))}
-    found |= {Target.of(obj) for obj in bpy.data.objects if names(obj)}
-    if "parent" in expression:
-        found |= {Target.of(target.struct.parent) for target in found if target.struct.parent}
-    for obj in {target.obj for target in found}:
-        if bones := {target for target in targets_in(obj) if target.prefix and names(target.struct)}:
-            found = found - {Target.of(obj)} | bones
-    return found

@@ -2,28 +2,33 @@
 
 from collections.abc import Iterator
 
-from ..blender.target import DELTAS, ROTATIONS, Target, is_euler
-from ..index.actions import ActionIndex
-from ..index.flips import find_flips
+from ..blender.results import library_of
+from ..blender.target import Target, is_euler
+from ..index.file import FileIndex
+from ..index.flips import flips_of
+from ..index.silent import has_stale_pose, is_only_reordered, library_changed, stale_curves
 from ..options import BEST_EULER
-from ..report import describe_flips
+from ..report import Finding, describe_flips
 
 
-def audit(targets: list[Target], mode: str) -> Iterator[tuple[Target, str, str | None, str]]:
-    """Each finding's target, code, action and message."""
-    users = ActionIndex()
-    flips = find_flips(targets, users)
-    for target in targets:
+def check(targets: list[Target], mode: str) -> list[Finding]:
+    index = FileIndex()
+    flips = flips_of(targets, index.actions, euler=False)
+
+    def faults(target: Target) -> Iterator[tuple[str, str | None, str]]:
         if target.mode != mode and not (mode == BEST_EULER and is_euler(target.mode)):
-            yield target, "wrong_mode", None, f"rotation mode is {target.mode}, not {mode}"
+            yield "wrong_mode", None, f"rotation mode is {target.mode}, not {mode}"
         for flipped in flips.get(target, ()):
-            yield target, "quaternion_flip", flipped.channelbag.action.name, describe_flips(flipped.summary())
-        for channelbag in dict.fromkeys(user.channelbag for user in users.of(target)):
-            players = filter(
-                None, (users.targets(user.obj).get(target.prefix) for user in users.by_channelbag[channelbag])
-            )
-            heard = {name for player in players for name in player.properties(player.mode)}
-            for name in (*ROTATIONS, *DELTAS):
-                if name not in heard and channelbag.playing(target.prefix, name):
-                    action = channelbag.action.name
-                    yield target, "stale_curves", action, f"{action}: {name} curves do not play in {target.mode}"
+            yield "quaternion_flip", flipped.channelbag.action.name, describe_flips(flipped.summary())
+        for channelbag, name in stale_curves(target, index.actions):
+            action = channelbag.action.name
+            yield "stale_curves", action, f"{action}: {name} curves do not play in {target.mode}"
+        for old in library_changed(target):
+            if not is_only_reordered(target, old) and has_stale_pose(target, old):
+                yield "stale_pose", None, f"its pose was set in {old}, which its library has left"
+
+    return [
+        Finding(code, target.obj.name, target.bone_name, action, message, library_of(target))
+        for target in targets
+        for code, action, message in faults(target)
+    ]

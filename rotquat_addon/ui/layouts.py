@@ -10,10 +10,14 @@ _MARGIN = 58  # The sidebar's tabs, and the padding of a panel and a box.
 _ICON_LETTERS = 3
 
 
+def letters_across(context: Context) -> int:
+    width = context.region.width / (context.preferences.system.ui_scale or 1) if context.region else 280
+    return int((width - _MARGIN) / _PIXELS_PER_LETTER)
+
+
 def paragraph(layout: UILayout, context: Context, text: str, icon: Any = "NONE", min_lines: int = 1) -> None:
     """Labels do not wrap, so this breaks the text to the region's width."""
-    width = context.region.width / (context.preferences.system.ui_scale or 1) if context.region else 280
-    letters = int((width - _MARGIN) / _PIXELS_PER_LETTER) - _ICON_LETTERS * (icon != "NONE")
+    letters = letters_across(context) - _ICON_LETTERS * (icon != "NONE")
     column = layout.column(align=True)
     column.scale_y = 0.8
     lines = textwrap.wrap(text, max(letters, 12))
@@ -22,6 +26,9 @@ def paragraph(layout: UILayout, context: Context, text: str, icon: Any = "NONE",
 
 
 def draw_range(layout: UILayout, settings: Any) -> None:
+    layout.prop(settings, "actions")
+    if settings.actions == "ALL":
+        return
     layout.prop(settings, "frame_range")
     if settings.frame_range == "CUSTOM":
         column = layout.column(align=True)

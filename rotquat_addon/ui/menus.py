@@ -15,7 +15,7 @@ def _draw(menu: Menu, context: Context, *operators: str) -> None:
 
 
 def draw_in_animation(menu: Menu, context: Context) -> None:
-    _draw(menu, context, "analyze", "convert", "bake", "repair_flips")
+    _draw(menu, context, "analyze", "convert", "loosen", "bake", "reduce", "repair_flips", "revive")
 
 
 def draw_in_pose(menu: Menu, context: Context) -> None:

@@ -7,9 +7,10 @@ from bpy.props import IntProperty
 from bpy.types import Context, Object, Operator
 
 from ..blender.compat import selectable
+from ..blender.pose import all_strips
 from ..blender.target import Target
-from ..index.actions import all_strips
-from .operators import named_targets
+from .results import note_selection
+from .scope import named_targets
 
 
 def select(context: Context, structs: list[Any]) -> bool:
@@ -64,6 +65,7 @@ class ROTQUAT_OT_show_result(Operator):
             return {"CANCELLED"}
         if not select(context, targets):
             self.report({"WARNING"}, "It is hidden, so it cannot be selected")
+        note_selection(context)
         if (row := rows[self.index]).action:
             context.scene.frame_set(round(scene_frame(targets[0].id_data, row.action, row.frame)))
         return {"FINISHED"}
@@ -79,6 +81,7 @@ class ROTQUAT_OT_select_results(Operator):
         if not select(context, named_targets(context.window_manager.rotquat.asked_for or "[]")):
             self.report({"WARNING"}, "None of them can be selected")
             return {"CANCELLED"}
+        note_selection(context)
         return {"FINISHED"}
 
 

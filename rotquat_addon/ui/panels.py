@@ -5,10 +5,12 @@ from typing import Any
 
 from bpy.types import Context, Panel, PoseBone, UILayout, UIList
 
-from .layouts import draw_range, paragraph
+from .layouts import draw_range, letters_across, paragraph
+from .results import previewed
 from .scope import targets_in, why_empty
 
 _MAX_DETAILS = 6
+_ROW_MARGIN = 12  # In letters: the icon, the scroll bar and the gaps.
 _MODE_NAMES = {"QUATERNION": "Quaternion", "AXIS_ANGLE": "Axis Angle"}
 
 
@@ -65,10 +67,14 @@ class ROTQUAT_PT_main(Sidebar, Panel):
         column = _settings_layout(layout)
         for name in ("mode", "tolerance", "placement"):
             column.prop(settings, name)
-        row = scoped(layout.row(align=True), context)
+        layout.prop(settings, "verify")
+        # Clicking a row changes the selection, but not what the user asked to convert.
+        names = previewed(context)
+        count = context.window_manager.rotquat.asked_for_count if names else len(targets_in(context, settings.scope))
+        row = layout.row(align=True) if names else scoped(layout.row(align=True), context)
         row.scale_y = 1.3
-        row.operator("rotquat.analyze", text="Preview", icon="VIEWZOOM")
-        row.operator("rotquat.convert", text="Convert", icon="ORIENTATION_GIMBAL")
+        row.operator("rotquat.analyze", text="Preview", icon="VIEWZOOM").names = names
+        row.operator("rotquat.convert", text=f"Convert {count or ''}".strip(), translate=False).names = names
 
 
 class ROTQUAT_UL_results(UIList):
@@ -77,14 +83,16 @@ class ROTQUAT_UL_results(UIList):
     ) -> None:
         row = layout.row(align=True)
         row.label(text=item.name, icon=item.icon, translate=False)
-        figures = row.row(align=True)
-        figures.alignment = "RIGHT"  # Takes only the width it needs, and leaves the rest to the name.
-        figures.label(text=item.figures)
+        # The name comes first. The figures are in the row's details too.
+        if len(item.name) + len(item.figures) + _ROW_MARGIN <= letters_across(context):
+            figures = row.row(align=True)
+            figures.alignment = "RIGHT"  # Takes only the width it needs, and leaves the rest to the name.
+            figures.label(text=item.figures, translate=False)
 
 
 def _offer_bake(layout: UILayout, context: Context, text: str, names: str) -> None:
     button = layout.operator("rotquat.bake", text=text, icon="ACTION")
-    button.names = names
+    button.names, button.actions = names, "SCENE"
     if context.scene.rotquat.frame_range == "CURRENT":  # One pose is no remedy for a motion.
         button.frame_range = "SCENE"
 
@@ -117,9 +125,11 @@ class ROTQUAT_PT_results(Sidebar, Panel):
         if results.bakeable_count > 1 or (results.bakeable and results.index < 0):
             _offer_bake(layout, context, f"Bake {results.bakeable_count} Skipped", results.bakeable)
         if results.flipped:
-            layout.operator(
-                "rotquat.repair_flips", text="Repair These Flips", icon="FILE_REFRESH"
-            ).names = results.flipped
+            button = layout.operator("rotquat.repair_flips", text="Repair These Flips", icon="FILE_REFRESH")
+            button.names, button.euler = results.flipped, True
+        if results.silent:
+            _settings_layout(layout).prop(context.scene.rotquat, "from_mode")
+            layout.operator("rotquat.revive", text="Revive These Curves", icon="PLAY").names = results.silent
 
     def _draw_row(self, context: Context, row: Any) -> None:
         box = self.layout.box()
@@ -133,17 +143,41 @@ class ROTQUAT_PT_results(Sidebar, Panel):
             _offer_bake(box, context, "Bake This One", row.target)
 
 
-class ROTQUAT_PT_tools(Sidebar, Panel):
-    bl_label = "Bake and Repair"
+class Tool(Sidebar):
     bl_parent_id = "ROTQUAT_PT_main"
     bl_options: Any = {"DEFAULT_CLOSED"}
+
+
+class ROTQUAT_PT_keys(Tool, Panel):
+    bl_label = "Fewer Keys"
+
+    def draw(self, context: Context) -> None:
+        layout = scoped(self.layout.column(), context)
+        layout.operator("rotquat.loosen", text="Loosen for Editing", icon="HANDLE_AUTOCLAMPED")
+        layout.separator()
+        _settings_layout(layout).prop(context.scene.rotquat, "distance")
+        layout.operator("rotquat.reduce", text="Reduce Dense Keys", icon="MOD_DECIM")
+
+
+class ROTQUAT_PT_bake(Tool, Panel):
+    bl_label = "Bake"
 
     def draw(self, context: Context) -> None:
         layout = scoped(self.layout.column(), context)
         draw_range(_settings_layout(layout), context.scene.rotquat)
         layout.operator("rotquat.bake", text="Bake to Quaternions", icon="ACTION")
-        layout.separator()
+
+
+class ROTQUAT_PT_repair(Tool, Panel):
+    bl_label = "Repair"
+
+    def draw(self, context: Context) -> None:
+        layout = scoped(self.layout.column(), context)
+        layout.prop(context.scene.rotquat, "euler")
         layout.operator("rotquat.repair_flips", text="Repair Flips", icon="FILE_REFRESH")
+        layout.separator()
+        _settings_layout(layout).prop(context.scene.rotquat, "from_mode")
+        layout.operator("rotquat.revive", text="Revive Silent Curves", icon="PLAY")
 
 
-CLASSES = (ROTQUAT_PT_main, ROTQUAT_UL_results, ROTQUAT_PT_results, ROTQUAT_PT_tools)
+CLASSES = (ROTQUAT_PT_main, ROTQUAT_UL_results, ROTQUAT_PT_results, ROTQUAT_PT_keys, ROTQUAT_PT_bake, ROTQUAT_PT_repair)

@@ -1,22 +1,21 @@
 """The last report as rows for the panel. They live in the window manager, so no file stores them."""
 
 import json
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import bpy
-from bpy.props import (
-    BoolProperty,
-    CollectionProperty,
-    FloatProperty,
-    IntProperty,
-    PointerProperty,
-    StringProperty,
-)
+from bpy.props import BoolProperty, CollectionProperty, FloatProperty, IntProperty, PointerProperty, StringProperty
 from bpy.types import Context, PropertyGroup
 
+from ..blender.results import find_target
 from ..report import Report, TargetResult, describe_flips
+from .scope import targets_in
 
 _HANDLERS = ("load_post", "undo_post", "redo_post")
+_LINKED = "If other files link this one, open each and Convert it too, or run rotquat convert on their folder."
 
 
 class RotQuatRow(PropertyGroup):
@@ -38,74 +37,149 @@ def _show_row(self: Any, context: Context) -> None:
 
 class RotQuatResults(PropertyGroup):
     title: StringProperty()
+    is_preview: BoolProperty()
+    report: StringProperty()  # As JSON, for a later run on some of the rows to update.
     summary: StringProperty()  # One line each.
     rows: CollectionProperty(type=RotQuatRow)
     index: IntProperty(
         name="Result", description="Click a row to select it and jump to its worst frame", default=-1, update=_show_row
     )
-    asked_for: StringProperty()  # As in `names_of`: all targets, and those that a bake would help.
+    selection: StringProperty()  # As the preview, or the last click on a row, left it.
+    asked_for: StringProperty()  # These four are as in `names_of`: all targets, and those that a tool would help.
     bakeable: StringProperty()
-    bakeable_count: IntProperty()
     flipped: StringProperty()
+    silent: StringProperty()
+    asked_for_count: IntProperty()
+    bakeable_count: IntProperty()
 
 
 def names_of(targets: list[TargetResult]) -> str:
     """Targets as text that outlives an undo; empty for none."""
-    return json.dumps([[t.object, t.bone, t.library] for t in targets]) if targets else ""
+    return json.dumps([_name(target) for target in targets]) if targets else ""
+
+
+def _name(target: TargetResult) -> tuple[str, str | None, str | None]:
+    return target.object, target.bone, target.library
+
+
+def _selection(context: Context) -> str:
+    scope = context.scene.rotquat.scope
+    return json.dumps([scope, sorted((target.id_data.name_full, target.name) for target in targets_in(context, scope))])
+
+
+def note_selection(context: Context) -> None:
+    context.window_manager.rotquat.selection = _selection(context)
+
+
+def previewed(context: Context) -> str:
+    """The names of what was previewed, unless the user has chosen something else since."""
+    results = context.window_manager.rotquat
+    return str(results.asked_for) if results.is_preview and results.selection == _selection(context) else ""
+
+
+def needs_attention(target: TargetResult) -> bool:
+    return bool(target.warnings or (target.skip and not _stays_by_design(target)) or _has_flips(target))
+
+
+def _stays_by_design(target: TargetResult) -> bool:
+    return bool(target.skip and target.skip.code == "driven_rotation" and not target.skip.bake_helps)
+
+
+def _has_flips(target: TargetResult) -> bool:
+    return bool(target.flips) and target.status != "repaired"
+
+
+def _is_warned(target: TargetResult, *codes: str) -> bool:
+    return any(warning.code in codes for warning in target.warnings)
+
+
+def update(context: Context, report: Report, title: str) -> None:
+    """Puts the report's rows in the place of the same targets' rows, and keeps the others."""
+    results = context.window_manager.rotquat
+    if not results.title:
+        show(context, report, title, preview=False)
+        return
+    old = Report.from_dict(json.loads(results.report))
+    rows = {_name(target): target for target in (*old.targets, *report.targets)}
+    asked_for, count, selection = results.asked_for, results.asked_for_count, results.selection
+    show(context, replace(old, targets=tuple(rows.values())), results.title, results.is_preview)
+    results.asked_for, results.asked_for_count, results.selection = asked_for, count, selection
 
 
 def show(context: Context, report: Report, title: str, preview: bool) -> None:
-    results = context.window_manager.rotquat
+    results, targets = context.window_manager.rotquat, list(report.targets)
     clear()
-    results.title, results.summary = title, "\n".join(_summary(report, preview))
-    listed = [target for target in report.targets if target.status != "unchanged" or target.flips]
-    for target in sorted(listed, key=lambda t: (t.skip is None, not t.flips, -round(t.error_degrees, 3))):
+    results.title, results.is_preview, results.report = title, preview, json.dumps(report.to_dict())
+    results.summary = "\n".join(_summary(report, preview))
+
+    def urgency(t: TargetResult) -> tuple[Any, ...]:
+        return not needs_attention(t), _stays_by_design(t), t.skip is None, -round(t.error_degrees, 3)
+
+    for target in sorted((t for t in targets if t.status != "unchanged" or needs_attention(t)), key=urgency):
         _fill(results.rows.add(), target, report.tolerance_degrees)
-    bakeable = [target for target in report.skipped if target.skip and target.skip.bake_helps]
-    results.asked_for, results.bakeable = names_of(list(report.targets)), names_of(bakeable)
-    results.bakeable_count = len(bakeable)
-    results.flipped = names_of([t for t in report.targets if t.flips and t.status in ("unchanged", "skipped")])
+    bakeable = [target for target in targets if target.skip and target.skip.bake_helps]
+    results.asked_for, results.asked_for_count = names_of(targets), len(targets)
+    results.bakeable, results.bakeable_count = names_of(bakeable), len(bakeable)
+    is_as_found = (t for t in targets if preview or t.status in ("unchanged", "skipped"))
+    results.flipped = names_of([t for t in is_as_found if _has_flips(t) or _is_warned(t, "euler_flip")])
+    results.silent = names_of([target for target in targets if _is_warned(target, "silent_curves", "old_order")])
+    note_selection(context)
 
 
-def _summary(report: Report, preview: bool) -> list[str]:
-    changed, skipped = len(report.changed), len(report.skipped)
-    done = "to convert" if preview else report.changed[0].status if changed else ""
-    parts = [f"{changed} {done}"] * bool(changed) + [f"{skipped} {'to skip' if preview else 'skipped'}"] * bool(skipped)
-    lines = [", ".join(parts) or "Nothing to change"]
+def _summary(report: Report, preview: bool) -> Iterator[str]:
+    words = {"converted": "to convert", "revived": "to revive", "skipped": "to skip"} if preview else {}
+    counts = Counter(t.status for t in (*report.changed, *report.skipped) if not _stays_by_design(t))
+    yield ", ".join(f"{count} {words.get(status, status)}" for status, count in counts.items()) or "Nothing to change"
+    if driven := sum(map(_stays_by_design, report.targets)):
+        yield f"{driven} driven, and fine as {'it is' if driven == 1 else 'they are'}"
+    if report.warned:
+        yield f"{len(report.warned)} with a warning"
     if report.keys_after:
-        over = " (over tolerance)" * (report.error_degrees > report.tolerance_degrees)
-        lines += [
-            f"Keys: {report.keys_before} → {report.keys_after}",
-            f"Worst error: {report.error_degrees:.3f}°{over}",
-        ]
+        yield f"Keys: {report.keys_before} → {report.keys_after}"
+    if report.worst_distance:
+        yield f"Worst distance: {report.worst_distance.distance:.3g}"
+    elif report.keys_after:
+        yield f"Worst error: {report.error_degrees:.3f}°" + " (over tolerance)" * report.is_over_tolerance
+    if report.scene_difference and report.keys_after:
+        yield f"In the scene: {report.scene_difference.degrees:.3f}°"
     if flips := sum(target.flip_count for target in report.targets):
-        lines.append(f"Sign flips: {flips}")
-    return lines
+        yield f"Flips: {flips}"
+    if advice := linking_advice(report):
+        yield advice
+
+
+def linking_advice(report: Report) -> str:
+    """No file knows who links it. But that takes a saved file, and an object that is its own."""
+    switched = {(t.object, t.library) for t in report.changed if t.mode_before != t.mode_after}
+    objects = (find_target(name, None, library) for name, library in switched)
+    return _LINKED if bpy.data.filepath and any(obj and not obj.override_library for obj in objects) else ""
 
 
 def _fill(row: Any, target: TargetResult, tolerance: float) -> None:
     row.name, row.target = target.bone or target.object, names_of([target])
-    flipped = target.flips and target.status != "repaired"
-    row.icon = "ERROR" if flipped or target.error_degrees > tolerance else "INFO" if target.notes else "CHECKMARK"
-    details = (
-        [] if target.mode_before == target.mode_after else [f"{_mode(target.mode_before)} → {_mode(target.mode_after)}"]
-    )
+    is_worrying = needs_attention(target) or target.error_degrees > tolerance
+    row.icon = "ERROR" if is_worrying else "INFO" if target.notes else "CHECKMARK"
+    by_error = sorted(target.actions, key=lambda action: -action.error_degrees)
+    details = [
+        *(warning.message for warning in target.warnings),
+        *[f"{_mode(target.mode_before)} → {_mode(target.mode_after)}"] * (target.mode_before != target.mode_after),
+        *map(describe_flips, target.flips),
+        *target.notes,
+        *(
+            f"{a.action}: {a.keys_before} → {a.keys_after} keys, {a.error_degrees:.3f}° at frame {a.error_frame:.1f}"
+            for a in by_error
+        ),
+    ]
+    row.details = "\n".join(details)
     if target.skip:
-        row.icon, row.figures = "CANCEL", "skipped"
+        row.icon, row.figures = ("DRIVER", "driven") if _stays_by_design(target) else ("CANCEL", "skipped")
         row.reason, row.remedy, row.bake_helps = target.skip.reason, target.skip.remedy, target.skip.bake_helps
     elif worst := target.worst:
         row.figures = f"{target.keys_before}→{target.keys_after} {worst.error_degrees:.2f}°"
         row.action, row.frame = worst.action, worst.error_frame
-        details += [
-            f"{a.action}: {a.keys_before} → {a.keys_after} keys, {a.error_degrees:.3f}° at frame {a.error_frame:.1f}"
-            for a in sorted(target.actions, key=lambda a: -a.error_degrees)
-        ]
     elif target.flips:
         row.figures = f"{target.flip_count} flip{'s' * (target.flip_count != 1)}"
         row.action, row.frame = target.flips[0].action, target.flips[0].frames[0]
-    else:
-        row.figures = "no keys"
-    row.details = "\n".join([*details[:1], *map(describe_flips, target.flips), *target.notes, *details[1:]])
 
 
 def _mode(mode: str) -> str:
@@ -118,7 +192,7 @@ def clear(*_: object) -> None:
     for manager in bpy.data.window_managers:
         results = manager.rotquat
         results.rows.clear()
-        results.title, results.index = "", -1
+        results.title, results.is_preview, results.report, results.index = "", False, "", -1
 
 
 CLASSES = (RotQuatRow, RotQuatResults)

@@ -1,10 +1,12 @@
 """What the scope setting picks from the user's selection."""
 
+import json
 from typing import Any
 
 from bpy.types import Context, Object
 
 from .. import api
+from ..blender.results import find_target
 
 
 def targets_in(context: Context, scope: str) -> list[Any]:
@@ -15,6 +17,11 @@ def targets_in(context: Context, scope: str) -> list[Any]:
     if context.mode in ("POSE", "PAINT_WEIGHT"):
         return list(context.selected_pose_bones or ())
     return _selected_objects(context)
+
+
+def named_targets(names: str) -> list[Any]:
+    """`names` lists object, bone and library as JSON, which outlives an undo."""
+    return [target for name in json.loads(names) if (target := find_target(*name))]
 
 
 def why_empty(context: Context, scope: str) -> str:

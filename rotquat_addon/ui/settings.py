@@ -4,9 +4,10 @@ The numbers in the enum items are what a .blend file stores: never change or reu
 """
 
 import math
+from typing import Any
 
 import bpy
-from bpy.props import EnumProperty, FloatProperty, IntProperty, PointerProperty
+from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, PointerProperty
 from bpy.types import PropertyGroup
 
 from ..core.fitting import MIN_TOLERANCE
@@ -26,7 +27,13 @@ MODES = (
     ("AXIS_ANGLE", "Axis Angle", "One angle about a free axis", 7),
 )  # fmt: skip
 PLACEMENTS = (
-    ("FITTED", "Fitted", "Keep your keys, and add breakdowns only where the motion would drift", 0),
+    ("FITTED", "Fitted", "The same motion: your keys, plus breakdowns and fixed handles where it needs them", 0),
+    (
+        "POSES",
+        "Poses",
+        "Easy to go on editing: your keys with automatic handles. The motion between them may change",
+        3,
+    ),
     ("SOURCE", "Existing Only", "Add no keys. The motion between keys may change; the results say how much", 1),
     ("EVERY_FRAME", "Every Frame", "Key every frame. Good for export, hard to edit", 2),
 )
@@ -34,6 +41,14 @@ RANGES = (
     ("SCENE", "Scene Range", "From the scene's start frame to its end frame", 0),
     ("CUSTOM", "Custom", "The frames set below", 1),
     ("CURRENT", "Current Frame", "Key just the pose on screen", 2),
+)
+ACTIONS = (
+    ("SCENE", "As It Plays", "What the scene shows now, in one new action. Other actions may stop working", 0),
+    ("ALL", "All Actions", "Each action alone, over its own range, into a new action of its own", 1),
+)
+OLD_MODES = (
+    ("RECORDED", "Recorded", "The mode that RotQuat recorded, or that the curves leave no doubt of", 9),
+    *(item for item in MODES if item[0] != BEST_EULER),
 )
 
 
@@ -62,17 +77,57 @@ class ModeSettings:
     mode: EnumProperty(name="To", description="The rotation mode to convert to", items=MODES, options={"SKIP_SAVE"})
 
 
+class VerifySettings:
+    verify: BoolProperty(
+        name="Check by Playing",
+        description="Play the scene before and after, and leave alone what would move. Turn off for very heavy scenes",
+        default=True,
+        options={"SKIP_SAVE"},
+    )
+
+
+class ReviveSettings:
+    from_mode: EnumProperty(
+        name="From", description="The mode that the curves were keyed in", items=OLD_MODES, options={"SKIP_SAVE"}
+    )
+
+
+class ReduceSettings:
+    distance: FloatProperty(
+        name="Distance",
+        description="How far any point may stray. Zero means a thousandth of the rig's size",
+        subtype="DISTANCE",
+        min=0,
+        soft_max=0.1,
+        step=0.1,
+        precision=4,
+        options={"SKIP_SAVE"},
+    )
+
+
+def euler_setting(default: bool) -> Any:
+    description = "Also mend Euler keys that spin round between poses that are alike"
+    return BoolProperty(name="Euler Flips Too", description=description, default=default, options={"SKIP_SAVE"})
+
+
 class RangeSettings:
+    actions: EnumProperty(name="Bake", description="What to bake", items=ACTIONS, options={"SKIP_SAVE"})
     frame_range: EnumProperty(name="Frames", description="The frames to bake", items=RANGES, options={"SKIP_SAVE"})
     frame_start: IntProperty(name="Start", description="The first frame to bake", default=1, options={"SKIP_SAVE"})
     frame_end: IntProperty(name="End", description="The last frame to bake", default=250, options={"SKIP_SAVE"})
 
 
-class RotQuatSettings(FitSettings, ModeSettings, RangeSettings, PropertyGroup):
-    pass
+class RotQuatSettings(
+    FitSettings, ModeSettings, VerifySettings, RangeSettings, ReviveSettings, ReduceSettings, PropertyGroup
+):
+    euler: euler_setting(default=True)
 
 
-NAMES = ("scope", "tolerance", "placement", "mode", "frame_range", "frame_start", "frame_end")
+# In the order in which they are drawn.
+NAMES = (
+    *("scope", "mode", "from_mode", "tolerance", "placement", "distance", "euler", "verify"),
+    *("actions", "frame_range", "frame_start", "frame_end"),
+)
 CLASSES = (RotQuatSettings,)
 
 

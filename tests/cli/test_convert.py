@@ -125,7 +125,10 @@ def test_in_place_never_pulls_a_rig_from_under_its_shot(tmp_path, driven):
     result = rotquat("convert", tmp_path, "--in-place")
     judge.load(tmp_path / "b_shot.blend")
     assert judge.compare(before, judge.snapshot(before))["scene"] < 0.1
-    assert (result.returncode, (tmp_path / "a_rig.blend.bak").exists()) == (int(driven), not driven)
+    assert result.returncode == int(driven)
+    judge.load(tmp_path / "a_rig.blend")
+    modes = [bone.rotation_mode for bone in bpy.data.objects["Rig"].pose.bones]
+    assert modes == ["XYZ" if driven else "QUATERNION", "QUATERNION"]
 
 
 def test_paths_unused_actions_and_missing_libraries_survive(tmp_path):
@@ -185,7 +188,11 @@ def test_ctrl_c_then_resume(tmp_path):
     )
     words = ["convert", "in", "-o", "out", "--report", "r.json"]
     process = subprocess.Popen(
-        [*ROTQUAT, *words, "--allow-scripts"], env=ENVIRONMENT, stderr=subprocess.PIPE, text=True
+        [*ROTQUAT, *words, "--allow-scripts"],
+        env=ENVIRONMENT,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # A background job inherits it ignored.
     )
     deadline = time.monotonic() + 60
     while not (waiting.exists() and waiting.read_text()) and time.monotonic() < deadline:

@@ -6,7 +6,7 @@ from rotquat_addon import core
 from rotquat_addon.core.forms import MODES, form_of
 from rotquat_addon.core.matrices import EULER_ORDERS
 from rotquat_addon.core.quaternions import angle_between
-from rotquat_addon.core.survey import best_euler_order
+from rotquat_addon.core.survey import best_euler_order, gimbal_distances
 
 RNG = np.random.default_rng(3)
 ROTATIONS = Rotation.random(500, RNG)
@@ -90,5 +90,5 @@ def test_chain_recovers_whole_turns_through_gimbal_lock(order):
 
 def test_best_order_keeps_the_big_turn_off_the_middle_axis():
     turn_about_y = np.outer([0.1, 1, 0.1], np.linspace(0, 3, 60))
-    assert best_euler_order("XYZ", [turn_about_y])[1] != "Y"
-    assert best_euler_order("ZXY", [np.zeros((3, 1))]) == "ZXY"
+    assert best_euler_order("XYZ", gimbal_distances("XYZ", [turn_about_y]))[1] != "Y"
+    assert best_euler_order("ZXY", gimbal_distances("ZXY", [np.zeros((3, 1))])) == "ZXY"

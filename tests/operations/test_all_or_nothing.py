@@ -1,21 +1,20 @@
 import itertools
 import linecache
 import sys
+from pathlib import Path
 
 import bpy
 import pytest
 
+import rotquat_addon
 from rotquat_addon import api
-from rotquat_addon.blender import write
 from rotquat_addon.blender.journal import Journal
-from rotquat_addon.operations import repair
-from rotquat_addon.operations.bake import write as bake_write
-from rotquat_addon.operations.convert import write as apply
 from support import scenes
 from support.scenes import assign, empty, key
 from support.state import file_state
 
-WRITERS = {module.__file__ for module in (apply, write, bake_write, repair)}
+PACKAGE = Path(rotquat_addon.__file__).parent
+WRITERS = {str(path) for pattern in ("**/write.py", "**/repair.py", "**/change.py") for path in PACKAGE.glob(pattern)}
 
 
 class InjectedError(Exception):
@@ -46,21 +45,22 @@ def busy_scene():
 
 
 def trace_steps(run, on_step):
-    """Calls `on_step` before each line of the writing code, and before each removal."""
+    """Calls `on_step` before each line of the writing code, up to where the file's journal commits."""
+    committed = False
 
     def on_line(frame, event, _):
         place = frame.f_code.co_filename, frame.f_lineno
         line = linecache.getline(*place).strip()
         # Python revisits a `with` line on leaving, where no handler is active; a `return` writes nothing.
-        if event == "line" and (
-            line == "step()" or (place[0] in WRITERS and not line.startswith(("with ", "return ")))
-        ):
+        if event == "line" and not committed and not line.startswith(("with ", "return ")):
             on_step(place)
         return on_line
 
     def on_call(frame, *_):
-        code = frame.f_code
-        return on_line if code is Journal._commit.__code__ or code.co_filename in WRITERS else None
+        nonlocal committed
+        if frame.f_code is Journal._commit.__code__:
+            committed = committed or "RotQuat Replay" not in bpy.data.scenes
+        return on_line if frame.f_code.co_filename in WRITERS else None
 
     sys.settrace(on_call)
     try:
@@ -79,6 +79,7 @@ def failing_at(number):
     return on_step
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("run", [api.convert, api.bake, api.repair_flips])
 def test_a_failure_at_any_write_step_leaves_the_file_as_it_was(run):
     busy_scene()
@@ -94,6 +95,32 @@ def test_a_failure_at_any_write_step_leaves_the_file_as_it_was(run):
         with pytest.raises(InjectedError):
             trace_steps(run, failing_at(number))
         assert file_state() == before, steps[number]
+
+
+@pytest.mark.parametrize("run", [api.convert, api.repair_flips])
+def test_an_interruption_of_the_last_clean_up_does_not_leave_it_half_done(run, monkeypatch):
+    busy_scene()
+    run(api.everything())
+    finished = file_state()
+
+    def interrupt():
+        raise KeyboardInterrupt
+
+    def commit(journal):
+        if "RotQuat Replay" not in bpy.data.scenes:
+            journal._final.insert(len(journal._final) // 2, interrupt)
+        real_commit(journal)
+
+    busy_scene()
+    real_commit, actions = Journal._commit, list(bpy.data.actions)
+    monkeypatch.setattr(Journal, "_commit", commit)
+    with pytest.raises(KeyboardInterrupt):
+        run(api.everything())
+    bpy.context.view_layer.update()
+    assert {key: state for key, state in file_state().items() if key[0] == "action"} == {
+        key: state for key, state in finished.items() if key[0] == "action"
+    }
+    assert all(action.name for action in actions)
 
 
 def test_a_bake_that_is_taken_back_after_playing_restores_unkeyed_locations():

@@ -8,7 +8,6 @@ from pathlib import Path
 import bpy
 import pytest
 
-from rotquat_addon import ui
 from rotquat_addon.report import Report
 from support import scenes
 from support.files import entries, save
@@ -20,13 +19,6 @@ RELEASE = Path(__file__).with_name("v1_0_0")
 
 def stored(name):
     return json.loads((RELEASE / f"{name}.json").read_text())
-
-
-@pytest.fixture
-def registered():
-    ui.register()
-    yield
-    ui.unregister()
 
 
 def assert_kept(old, new, same=lambda old, new: old == new, place=()):

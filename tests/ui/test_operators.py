@@ -3,19 +3,13 @@ from math import radians
 import bpy
 import pytest
 
-from rotquat_addon import ui
 from rotquat_addon.blender.compat import selectable
 from rotquat_addon.ui.panels import describe_scope
 from support import judge, motion, scenes
 from support.scenes import empty, key, rig
 from support.state import file_state
 
-
-@pytest.fixture(autouse=True)
-def registered(empty_file):
-    ui.register()
-    yield
-    ui.unregister()
+pytestmark = pytest.mark.usefixtures("registered")
 
 
 def pose(*objects, bones):
@@ -124,7 +118,7 @@ def test_stored_settings_keep_their_numbers(tmp_path):
     assert numbers == {
         "scope": [0, 1, 2],
         "mode": [0, 8, 1, 2, 3, 4, 5, 6, 7],
-        "placement": [0, 1, 2],
+        "placement": [0, 3, 1, 2],
         "frame_range": [0, 1, 2],
     }
     settings.mode = "BEST_EULER"

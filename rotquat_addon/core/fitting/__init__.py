@@ -1,6 +1,7 @@
-"""Fits Bezier curves of one rotation mode to the motion of curves of another."""
+"""Fits few Bezier keys to a motion: that of curves in another rotation mode, or of samples."""
 
 from .fit import Fit, fit_tracks
 from .limits import MAX_KEYS, MIN_TOLERANCE, Refusal
+from .samples import Samples, fit_samples
 
-__all__ = ["MAX_KEYS", "MIN_TOLERANCE", "Fit", "Refusal", "fit_tracks"]
+__all__ = ["MAX_KEYS", "MIN_TOLERANCE", "Fit", "Refusal", "Samples", "fit_samples", "fit_tracks"]

@@ -74,8 +74,8 @@ def _batches(key_ranges: dict[int, KeyRange], placement: str) -> Iterator[list[i
     alike = defaultdict(list)
     for index, key_range in key_ranges.items():
         track = key_range.track
-        alike[track.mode, track.sampled, any(curve.effects for curve in track.curves)].append(index)
-    for (_, _, hosted), indices in alike.items():
+        alike[track.mode, any(curve.effects for curve in track.curves)].append(index)
+    for (_, hosted), indices in alike.items():
         batch: list[int] = []
         size = 0.0
         for index in indices:
@@ -106,7 +106,7 @@ def _fit_batch(
         required.add_host_jumps(budget)
     if placement == "EVERY_FRAME":
         required.add_whole_frames()
-    elif placement != "SOURCE" and not source.sampled.any():
+    elif placement != "SOURCE":
         required.add_step_guards(budget)
 
     form = form_of(mode, slack=tolerance / 20)
@@ -159,7 +159,7 @@ def _budgets(source: Source, required: RequiredKeys, tolerance: float) -> Array:
     terms = [channel.largest_terms / 2 for channel in source.bank.channels[source.form.angles]]
     noise = _FLOAT32_NOISE * (np.max([largest, *terms], axis=0) + 8)
     budget = _AIM * tolerance - noise - np.array([key_range.drift for key_range in source.key_ranges])
-    source.forgiving = ~source.sharp & ~source.sampled & (noise < tolerance / 300)
+    source.forgiving = ~source.sharp & (noise < tolerance / 300)
     source.forgiving[required.left_out[0]] = False
     for index in np.flatnonzero(budget < 0.1 * tolerance):
         cause = f"the angles are so large that float32 curves only hold them to {np.degrees(noise[index]):.2g}°"

@@ -61,7 +61,7 @@ class Knots:
         sides = np.array([source.bank.slopes(track, time, s) for s in (-step[0], step[1])])
         sides = np.nan_to_num(sides, posinf=0, neginf=0) if source.has_host else sides
         upright = np.zeros(reach.shape, bool)
-        if len(at := np.flatnonzero(source.sharp[track] & ~source.sampled[track])):
+        if len(at := np.flatnonzero(source.sharp[track])):
             for side, sign in enumerate((-1, 1)):
                 found, rates = self._upright(track[at], time[at], sign * reach[side, at])
                 upright[side, at[found]], sides[side][:, at[found]] = True, rates[:, found]

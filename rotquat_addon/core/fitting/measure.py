@@ -103,7 +103,7 @@ def verify(knots: Knots, segments: Segments, limit: Array | None = None) -> None
             error, x, bound = _bounded_peak(knots, segments[at], steps, limits, exact=limit is not None)
             segments.error[at], segments.worst[at], segments.bound[at] = error, t0[at] + x * (t1 - t0)[at], bound
     verify_at(knots, segments, *knots.path.spots(track, t0, t1))
-    verify_grid(knots, segments)
+    verify_at(knots, segments, *knots.source.grid(track, t0, t1))
 
 
 def find_peaks(knots: Knots, segments: Segments) -> None:
@@ -155,12 +155,6 @@ def _bounded_peak(knots: Knots, segments: Segments, steps: int, limit: Array, ex
         owner, low = owner[column], np.broadcast_to(low, len(owner))[column] + width * step
         part, steps = segments[owner], _CLOSER_STEPS
     return error, where, bound
-
-
-def verify_grid(knots: Knots, segments: Segments) -> None:
-    """Check the segments on their source's grid of detail, if it has one."""
-    ends = knots.time[segments.start], knots.time[segments.end]
-    verify_at(knots, segments, *knots.source.grid(knots.track[segments.start], *ends))
 
 
 def verify_at(knots: Knots, segments: Segments, owners: Array, times: Array) -> None:

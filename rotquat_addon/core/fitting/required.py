@@ -49,7 +49,7 @@ class RequiredKeys:
         self.corners = self.left_out = np.empty(0, int), np.empty(0)
         parts, marks, spare = [], [], []
         for channel in source.bank.channels:
-            keyed = (np.array([curve.keyed for curve in channel.curves]) & ~source.sampled)[channel.owner]
+            keyed = np.array([curve.keyed for curve in channel.curves])[channel.owner]
             types, own_marks, own_spare = (_by_key(channel.curves, n)[keyed] for n in ("key_types", "marks", "spare"))
             parts.append((channel.owner[keyed], channel.times[keyed], _RANKS.take(types, mode="clip")))
             marks.append(own_marks)
@@ -73,8 +73,7 @@ class RequiredKeys:
                 # Repeats of sparse keys may fall a frame apart by chance; that does not make them samples.
                 loops = (curve.points[:, 0] for curve in key_range.track.curves if curve.cycle)
                 self._dense_repeats[index] = any(np.median(np.diff(times)) <= DENSE for times in loops)
-            stop = _RANKS[KeyType.KEYFRAME] if key_range.track.sampled else _STOP
-            for times, rank in ((key_range.repeated_keys, _REPEAT), (key_range.ends + key_range.track.stops, stop)):
+            for times, rank in ((key_range.repeated_keys, _REPEAT), (key_range.ends + key_range.track.stops, _STOP)):
                 if len(times):
                     parts.append((np.full(len(times), index), np.array(times), np.full(len(times), rank)))
         if parts:
@@ -106,7 +105,7 @@ class RequiredKeys:
         return np.asarray(np.diff(self.track, append=-1) == 0)
 
     def dense(self) -> Array:
-        anchored = (self._rank < _REPEAT + self._dense_repeats[self.track]) & ~self.source.sampled[self.track]
+        anchored = self._rank < _REPEAT + self._dense_repeats[self.track]
         close = np.diff(self.time, append=0) <= DENSE
         return np.asarray(self.continues & close & anchored & np.roll(anchored, -1))
 
@@ -168,7 +167,7 @@ class RequiredKeys:
     def intervals(self) -> Intervals:
         moving, kinds, hosted = self._segments()
         continues, dense = self.continues, self.dense()
-        still = continues & ~moving.any(axis=0) & ~self.source.sampled[self.track]
+        still = continues & ~moving.any(axis=0)
         stepped = still & (kinds == Interpolation.CONSTANT).all(axis=0)
         at = np.flatnonzero(still & ~stepped)
         track = self.track[at]
@@ -186,7 +185,7 @@ class RequiredKeys:
 
         deciding = np.where(still, True, moving)
         straight = ((kinds <= Interpolation.LINEAR) | ~deciding).all(axis=0)
-        linear = continues & ~stepped & straight & (dense | ~hosted) & ~self.source.sampled[self.track]
+        linear = continues & ~stepped & straight & (dense | ~hosted)
         if len(self._marked):
             linear |= continues & ~stepped & ~hosted & (self.marks & Mark.WAS_LINEAR > 0)
         return Intervals(dense, stepped, linear, continues & ~stepped & ~linear, still, hosted)

@@ -11,7 +11,7 @@ from ..arrays import Array, group_starts, ragged, stored, time_key
 from ..curves import Interpolation, resolution
 from ..quaternions import dot
 from .knots import Knots
-from .measure import CHUNK, COARSE, precision, sample, shape_of, squared_sines, to_angle, verify, verify_grid
+from .measure import CHUNK, COARSE, precision, sample, shape_of, squared_sines, to_angle, verify
 from .polish import polish
 from .segments import MIN_HANDLE, Segments, hermite, straight
 
@@ -88,17 +88,12 @@ class Search:
         for first in range(0, len(unmeasured), CHUNK):
             at = unmeasured[first : first + CHUNK]
             part = segments[at]
-            sampled = knots.source.sampled[knots.track[part.start]]
             whole = knots.time[part.end] - knots.time[part.start] >= 2 * resolution(knots.time[part.end])
-            instant = ~whole & ~sampled
+            instant = ~whole
             if instant.any():
                 part[instant] = straight(knots, part.start[instant], part.end[instant], Interpolation.CONSTANT)
-            if sampled.all():  # Samples say nothing about the times between them.
-                part.error[:], part.worst[:] = 0, knots.time[part.start]
-                verify_grid(knots, part)
-            else:
-                verify(knots, part)
-                part.error[instant] = part.bound[instant] = 0
+            verify(knots, part)
+            part.error[instant] = part.bound[instant] = 0
             if knots.path.form.mode == "QUATERNION":
                 # Keys over a half turn apart would look like a sign flip to people and tools.
                 far = whole & (dot(knots.values[:, part.start], knots.values[:, part.end]) < 0)
@@ -107,10 +102,7 @@ class Search:
 
     def _divisible(self, start: Array, end: Array) -> Array:
         t0, t1 = self.knots.time[start], self.knots.time[end]
-        has_frame = np.floor(t0) + 1 < t1
-        has_instant = t1 - t0 >= 2 * resolution(t1)
-        sampled = self.knots.source.sampled[self.knots.track[start]]
-        return np.where(sampled, has_frame, has_instant & ~self.knots.source.refused[self.knots.track[start]])
+        return np.asarray((t1 - t0 >= 2 * resolution(t1)) & ~self.knots.source.refused[self.knots.track[start]])
 
     def _recut(self, segments: Segments, ratio: Array, group: Array, tries: Array) -> tuple[Array, ...]:
         """New segments for each group of old ones: their knots, groups and tries."""

@@ -20,7 +20,6 @@ class Source:
         self.hosted = np.any([channel.hosted_curves for channel in self.bank.channels], axis=0)
         self.has_host = bool(self.hosted.any())
         self.sharp = self.hosted | np.any([channel.sharp_curves for channel in self.bank.channels], axis=0)
-        self.sampled = np.array([track.sampled for track in tracks])
         self.detail = np.array([detail_of(key_range) for key_range in key_ranges])
         self.forgiving = np.zeros(len(key_ranges), bool)  # May be sampled in float32, a segment at a time.
         self.refusals: dict[int, Refusal] = {}
@@ -59,4 +58,4 @@ class Source:
 def detail_of(key_range: KeyRange) -> float:
     """A power of two, so that the grid holds every whole frame."""
     finest = min((c.effects.detail for c in key_range.track.curves if c.effects), default=np.inf)
-    return 1.0 if key_range.track.sampled else float(2 ** np.floor(np.log2(finest)))
+    return float(2 ** np.floor(np.log2(finest)))

@@ -1,184 +1,160 @@
-"""From recorded motion to the keys of one attempt."""
+"""From samples to keys."""
 
 from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
 
-from ...blender.target import MODE_PROPERTY, Target
 from ...core.arrays import Array
-from ...core.curves import Track
-from ...core.fitting import MIN_TOLERANCE, Fit, Refusal, fit_tracks
-from ...core.samples import linear_keys, sampled_track, splice, split_transforms
+from ...core.curves import DENSE, Track
+from ...core.fitting import MIN_TOLERANCE, Refusal, Samples, fit_samples, fit_tracks
+from ...core.fitting.samples import continuous
+from ...core.splice import splice
 from ...index.actions import ActionUser
-from ...index.drivers import Drivers
+from ...index.file import FileIndex
+from ...index.tracks import tracks_of
 from ...options import Options
-from ..convert.curve_sets import CurveSetReader
-from ..convert.dependants import Dependants
-from .model import BakedKeys, BakeTarget, Frames
+from ..common.chains import chain_lengths
+from .model import BakedKeys, BakeTarget, Clip, Motion
 from .targets import blends_over_strips
 
-_SAME_TRANSFORM = 1e-4
+TIGHTNESS = (1, 1 / 4, 0)  # Shares of the tolerance; the last keys every sample.
+_EFFORT = 3
 _STILL = 1e-6
+_ROUNDING = 1e-6  # Of a location or scale that has been through float32 matrices, against its size.
 
 
-def plan_takes(
-    conversions: list[BakeTarget], frames: Frames, options: Options, dependants: Dependants, visual: bool
-) -> list[BakedKeys]:
-    """With `visual`, constraints are baked in wherever keys can stand in for them."""
-    drivers = dependants.drivers
-    parts = {
-        conversion: _visual_parts(conversion, drivers, options.radians)
-        for conversion in conversions
-        if visual and conversion.is_active
-    }
-    takes = []
-    for conversion in (conversion for conversion in conversions if conversion.is_active):
-        assert conversion.motion
-        take = BakedKeys(
-            conversion,
-            conversion.is_constrained and all(parts.get(member) for member in conversion.chain or [conversion]),
-        )
-        names = conversion.target.properties(conversion.mode)
-        take.poses = {
-            name: q
-            for name, q in zip(names, (conversion.motion.rotation, conversion.motion.delta), strict=False)
-            if name
-        }
-        if take.visual and (found := parts[conversion]):
-            _take_visual(take, frames, *found)
-        elif conversion.is_constrained:
-            take.notes.append("Keys cannot stand in for its constraints, so they stay on over its baked own rotation.")
-        if take.visual or conversion.asked_for:
-            takes.append(take)
-    _refuse_for_live_constraints(takes, dependants)
-    _fit(takes, frames, options, drivers)
-    return [take for take in takes if take.conversion.is_active]
+class KeyPlanner:
+    def __init__(self, clips: list[Clip], index: FileIndex, options: Options) -> None:
+        self._clips, self._index, self._options = clips, index, options
+        self._planned: dict[BakeTarget, tuple[bool, int]] = {}
+        self._clips_of: dict[BakeTarget, list[Clip]] = defaultdict(list)
+        for clip in clips:
+            for baked in clip.motions:
+                self._clips_of[baked].append(clip)
+        # Errors add up along a chain of baked parents, roughly as the root of its length.
+        self._lengths = chain_lengths({baked.target: None for baked in self._clips_of if self._rotations(baked)})
 
-
-def _visual_parts(conversion: BakeTarget, drivers: Drivers, slack: float) -> tuple[Array, Array, Array] | None:
-    assert conversion.motion
-    if conversion.motion.basis is None or conversion.target in drivers.raw:
-        return None
-    return split_transforms(conversion.motion.basis, conversion.motion.scale, slack)
-
-
-def _take_visual(take: BakedKeys, frames: Frames, location: Array, rotation: Array, scale: Array) -> None:
-    motion, struct = take.conversion.motion, take.conversion.target.struct
-    assert motion
-    take.poses[next(iter(take.poses))] = rotation
-    connected = take.conversion.target.prefix and struct.bone.use_connect
-    for name, values, own in (("location", location, motion.location), ("scale", scale, motion.scale)):
-        moved = not np.allclose(values, own, rtol=_SAME_TRANSFORM / 10, atol=_SAME_TRANSFORM)
-        if moved and not (connected and name == "location"):
-            take.keys[name] = linear_keys(frames.times, values)
-            take.notes.append(f"Its constraints changed its {name}, so that is keyed too.")
-    if not take.conversion.asked_for:
-        take.notes.append("It is baked too, as part of the same IK chain.")
-
-
-def _refuse_for_live_constraints(takes: list[BakedKeys], dependants: Dependants) -> None:
-    freed = {take.conversion.target for take in takes if take.visual}
-    muted = [constraint for take in takes if take.visual for constraint in take.conversion.constraints]
-    for conversion in (take.conversion for take in takes if take.conversion.mode != take.conversion.old_mode):
-        for owner, reason in dependants.needing_order(conversion):
-            if owner not in freed:
-                conversion.refuse("constraint_needs_order", reason)
-        for user in conversion.users:
-            if user.kind == "constraint" and not user.struct.mute and user.struct not in muted:
-                conversion.refuse(
-                    "bake_differs", f'The Action constraint "{user.struct.name}" stays on and needs its mode.'
+    def update(self) -> None:
+        """Plans the keys of each target whose kind of bake or tightness has changed."""
+        states = {baked: (baked.is_visual, baked.tightness) for baked in self._clips_of if baked.is_active}
+        stale = [baked for baked, state in states.items() if self._planned.get(baked) != state]
+        self._planned.update(states)
+        wanted = []
+        for baked in stale:
+            names = [*self._rotations(baked), *self._moved_channels(baked)]
+            for clip in self._clips_of[baked]:
+                keys = clip.baked[baked] = BakedKeys(
+                    poses={n: p[:1] for n, p in _poses(baked, clip.motions[baked]).items()}
                 )
+                wanted += [(clip, baked, name, *self._samples(clip, baked, name, keys)) for name in names]
+        outside = []
+        for (clip, baked, name, _, own), fit in zip(wanted, fit_samples([w[3] for w in wanted], _EFFORT), strict=True):
+            keys = clip.baked[baked]
+            keys.keys[name] = fit.keys
+            if name in keys.poses:
+                keys.fits[name] = replace(fit, kept=(float(clip.times[0]), float(clip.times[-1])))
+            outside += [(clip, baked, name, own)] if own and baked.mode == "QUATERNION" else []
+        self._keep_outside(outside)
 
+    def _users(self, clip: Clip, baked: BakeTarget) -> list[ActionUser]:
+        own = clip.channelbags.get(baked.target.obj)
+        users = [user for user in baked.users if (user.channelbag is own if own else user.in_stack)]
+        return users[:1] if own else users
 
-def _fit(takes: list[BakedKeys], frames: Frames, options: Options, drivers: Drivers) -> None:
-    wanted = []
-    for take in takes:
-        own = _own_tracks(take.conversion)
-        for (old, _), (name, poses) in zip(take.conversion.renames, take.poses.items(), strict=False):
-            keyed = [track.key_times() for _, track in own.get(old, ())]
-            times = np.unique(np.concatenate([[], *keyed]))
-            is_main = name == next(iter(take.poses))
-            take.keys_before += len(times) * is_main
-            driven = any(link.property == old for link in drivers.setting.get(take.conversion.target, ()))
+    def _rotations(self, baked: BakeTarget) -> list[str]:
+        """The rotation properties that need keys. One that needs them in any action gets them in all."""
+        target, clips, found = baked.target, self._clips_of[baked], []
+        driven = {ref.property for ref in self._index.drivers.setting.get(target, ())}
+        for part, (old, new) in enumerate(baked.renames):
             # Stale curves would start to play, so they need overriding as well.
-            touched = any(
-                user.heard and user.channelbag.playing(take.conversion.target.prefix, name)
-                for user in take.conversion.users
-            )
-            moves = np.ptp(np.abs(poses), axis=0).max() > _STILL
-            if keyed or driven or touched or moves or (is_main and (take.visual or frames.on_screen)):
-                dense = np.diff(times, prepend=-np.inf) <= 1.001
-                stops = times[~(dense | np.roll(dense, -1))]
-                track = sampled_track(frames.times, poses, stops, options.keys == "EVERY_FRAME")
-                active = [
-                    t for user, t in own.get(old, ()) if user.kind == "active" and not blends_over_strips(user.struct)
-                ]
-                wanted.append((take, name, track, active[0] if active else None))
+            bags = (user.channelbag for clip in clips for user in self._users(clip, baked))
+            keyed = any(bag.playing(target.prefix, old) or bag.playing(target.prefix, new) for bag in bags)
+            forced = part == 0 and (baked.is_visual or clips[0].on_screen)
+            poses = (_poses(baked, clip.motions[baked])[new] for clip in clips if new)
+            if new and (
+                keyed or forced or old in driven or any(np.ptp(np.abs(p), axis=0).max() > _STILL for p in poses)
+            ):
+                found.append(new)
+        return found
 
-    # Errors add up along a chain of baked parents, roughly as the root of its length.
-    lengths = _chain_lengths({take.conversion.target for take, *_ in wanted})
-    alike = defaultdict(list)
-    for entry in wanted:
-        conversion = entry[0].conversion
-        alike[conversion.mode, max(options.radians / np.sqrt(lengths[conversion.target]), MIN_TOLERANCE)].append(entry)
-    for (mode, tolerance), entries in alike.items():
-        results = fit_tracks([track for _, _, track, _ in entries], mode, tolerance)
-        for (take, name, _, outside), fit in zip(entries, results, strict=True):
+    def _moved_channels(self, baked: BakeTarget) -> list[str]:
+        """Location and scale, if constraints change them."""
+        if not baked.is_visual:
+            return []
+        motions, found = [clip.motions[baked] for clip in self._clips_of[baked]], []
+        for name in ("location", "scale"):
+            if name == "location" and baked.target.prefix and baked.target.struct.bone.use_connect:
+                continue
+            pairs = [(getattr(motion.visual, name), getattr(motion.own, name)) for motion in motions]
+            if any(
+                np.abs(new - old).max() > self._allowed(baked, name, new) / 4 + _rounding(baked, name, new)
+                for new, old in pairs
+            ):
+                found.append(name)
+        return found
+
+    def _allowed(self, baked: BakeTarget, name: str, values: Array) -> float:
+        """A location is measured at its own scale: against a bone's length, or against how far an object goes."""
+        radians = self._options.radians * TIGHTNESS[baked.tightness]
+        if name == "scale":
+            return radians * float(np.abs(values).min())
+        if name == "location":
+            own = baked.target.struct.bone.length if baked.target.prefix else np.ptp(values, axis=0).max()
+            return radians * min(float(own), 1)
+        return radians and max(radians / np.sqrt(self._lengths.get(baked.target, 1)), MIN_TOLERANCE / 2)
+
+    def _samples(self, clip: Clip, baked: BakeTarget, name: str, keys: BakedKeys) -> tuple[Samples, Track | None]:
+        """Also the active action's own track, if it goes on playing outside the clip."""
+        motion, every_frame = clip.motions[baked], self._options.keys == "EVERY_FRAME"
+        if name not in keys.poses:
+            values = getattr(motion.visual, name)
+            allowed = self._allowed(baked, name, values) * (not every_frame)
+            return Samples(motion.times, values.T, None, allowed and max(allowed, _rounding(baked, name, values))), None
+        old = next(old for old, new in baked.renames if new == name)
+        tracks = list(tracks_of(baked.target, baked.old_mode, old, self._users(clip, baked))) if old else []
+        times = np.unique(np.concatenate([[], *(track.key_times() for _, track in tracks)]))
+        keys.keys_before = keys.keys_before or len(times)
+        dense = np.diff(times, prepend=-np.inf) <= DENSE
+        stops = motion.times if every_frame else times[~(dense | np.roll(dense, -1))]
+        values = continuous(_poses(baked, motion)[name].T, baked.mode)
+        samples = Samples(motion.times, values, baked.mode, self._allowed(baked, name, values), stops)
+        active = (track for user, track in tracks if user.kind == "active" and not blends_over_strips(user.struct))
+        return samples, None if clip.action else next(active, None)
+
+    def _keep_outside(self, entries: list[tuple[Clip, BakeTarget, str, Track]]) -> None:
+        """The active action's own keys go on playing outside the baked frames."""
+        wanted = []
+        for clip, baked, name, track in entries:
+            first, last = clip.times[[0, -1]].tolist()
+            reach = track.key_times().tolist()
+            if any(curve.cycle or curve.extends or curve.is_reshaped for curve in track.curves):
+                reach += track.plays or ()
+            if first == last and track.mode == "QUATERNION":
+                clip.baked[baked].insert[name] = None  # One key goes in among them, as if the animator had set it.
+            elif first == last or min(reach) < first or max(reach) > last:
+                wanted.append((clip, baked, name, replace(track, stops=(first, last)) if first < last else track))
+        fits = fit_tracks([track for *_, track in wanted], "QUATERNION", self._options.radians)
+        for (clip, baked, name, track), fit in zip(wanted, fits, strict=True):
+            keys = clip.baked[baked]
             if isinstance(fit, Refusal):
-                take.conversion.refuse(fit.code, f"In the bake, {fit}.")
+                baked.refuse(fit.code, f"Outside the baked frames, {fit}.")
+            elif track.stops:
+                keys.keys[name] = splice(fit.keys, keys.keys[name])
             else:
-                take.fits[name] = fit = replace(fit, kept=(float(frames.times[0]), float(frames.times[-1])))
-                take.keys[name] = fit.keys
-                if outside and mode == "QUATERNION":
-                    _keep_outside(take, name, outside, frames, options.radians)
+                keys.insert[name] = fit
 
 
-def _own_tracks(conversion: BakeTarget) -> dict[str | None, list[tuple[ActionUser, Track]]]:
-    """The curves that play now, by property."""
-    reading = replace(conversion, users=[user for user in conversion.users if user.heard], curve_sets=[])
-    CurveSetReader().read(reading, conversion.mode)
-    found: dict[str | None, list[tuple[ActionUser, Track]]] = defaultdict(list)
-    for user, curve_set in reading.curve_sets:
-        if curve_set.track and not curve_set.muted and curve_set.old != MODE_PROPERTY:
-            found[curve_set.old].append((user, curve_set.track))
-    return found
+def _poses(baked: BakeTarget, motion: Motion) -> dict[str, Array]:
+    """Quaternions by the new property."""
+    rotation = (motion.visual if baked.is_visual and motion.visual else motion.own).rotation
+    return {
+        name: poses
+        for name, poses in zip(baked.target.properties(baked.mode), (rotation, motion.delta), strict=False)
+        if name
+    }
 
 
-def _keep_outside(take: BakedKeys, name: str, track: Track, frames: Frames, tolerance: float) -> None:
-    """The active action's own keys go on playing outside the baked frames."""
-    first, last = frames.times[[0, -1]].tolist()
-    reach = track.key_times().tolist()
-    if any(curve.cycle or curve.extends or curve.is_reshaped for curve in track.curves):
-        reach += track.plays or ()
-    if len(frames.times) == 1:
-        # One key goes into the curves as they are, as if the animator had set it.
-        take.insert[name] = None if track.mode == "QUATERNION" else _converted(take, track, tolerance)
-    elif (min(reach) < first or max(reach) > last) and (
-        fit := _converted(take, replace(track, stops=(first, last)), tolerance)
-    ):
-        take.keys[name] = splice(fit.keys, take.keys[name])
-
-
-def _converted(take: BakedKeys, track: Track, tolerance: float) -> Fit | None:
-    (fit,) = fit_tracks([track], "QUATERNION", tolerance)
-    if isinstance(fit, Refusal):
-        take.conversion.refuse(fit.code, f"Outside the baked frames, {fit}.")
-        return None
-    return fit
-
-
-def _chain_lengths(targets: set[Target]) -> dict[Target, int]:
-    """For each target, the most targets on one line of descent through it."""
-    lengths = dict.fromkeys(targets, 1)
-    for target in targets:
-        line, struct = [], target.struct
-        while struct:
-            line.append(member := Target.of(struct))
-            if member.prefix:
-                struct = struct.parent or member.obj
-            else:
-                struct = struct.parent and Target.at(struct.parent, struct.parent_bone).struct
-        line = [member for member in line if member in targets]
-        lengths.update({member: max(lengths[member], len(line)) for member in line})
-    return lengths
+def _rounding(baked: BakeTarget, name: str, values: Array) -> float:
+    head = baked.target.struct.bone.head_local.length if baked.target.prefix and name == "location" else 0
+    return _ROUNDING * (head + float(np.abs(values).max()))

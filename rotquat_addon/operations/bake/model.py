@@ -3,55 +3,74 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from bpy.types import Action, Object
+
+from ...blender.channelbag import Channelbag
 from ...core.arrays import Array
 from ...core.curves import Keys
 from ...core.fitting import Fit
-from ..convert.model import Conversion
+from ...core.transforms import Channels
+from ..common.change import Change
 
 
-@dataclass(frozen=True, eq=False)
-class Frames:
-    times: Array
-    on_screen: bool = False  # Just the current pose, unkeyed changes included.
+@dataclass(eq=False)
+class BakeTarget(Change):
+    constraints: list[Any] = field(default_factory=list)  # Those that may act on it.
+    # Those that are solved together with it, by IK or as rigid bodies; itself included.
+    group: list["BakeTarget"] = field(default_factory=list)
+    asked_for: bool = True
+    is_simulated: bool = False
+    is_visual: bool = False  # Its constraints are baked in, and muted.
+    tightness: int = 0
+
+    @property
+    def is_active(self) -> bool:
+        return self.skip is None and (self.asked_for or self.is_visual)
+
+    @property
+    def is_constrained(self) -> bool:
+        return bool(self.constraints or self.group)
 
 
 @dataclass(frozen=True, eq=False)
 class Motion:
-    """One row per frame. Rotations are quaternions."""
+    """A target's samples."""
 
-    rotation: Array
-    delta: Array
-    location: Array
-    scale: Array
-    basis: Array | None = None  # The matrix that would give the same result without constraints.
-
-
-@dataclass(eq=False)
-class BakeTarget(Conversion):
-    constraints: list[Any] = field(default_factory=list)  # Those that may act on it.
-    chain: list["BakeTarget"] = field(default_factory=list)  # Solved with it by IK, itself included.
-    asked_for: bool = True
-    motion: Motion | None = None
-
-    @property
-    def is_active(self) -> bool:
-        return self.skip is None
-
-    @property
-    def is_constrained(self) -> bool:
-        return bool(self.constraints or self.chain)
+    times: Array
+    own: Channels
+    delta: Array  # Quaternions.
+    visual: Channels | None = None  # What would give the same result without constraints, if channels can.
 
 
 @dataclass(eq=False)
 class BakedKeys:
-    """One attempt's result for a conversion."""
+    """What one target gets in one action, by property."""
 
-    conversion: BakeTarget
-    visual: bool = False  # The constraints are baked in.
-    poses: dict[str, Array] = field(default_factory=dict)  # Quaternions by property.
+    poses: dict[str, Array] = field(default_factory=dict)  # The first sample of each rotation.
     fits: dict[str, Fit] = field(default_factory=dict)
     keys: dict[str, Keys] = field(default_factory=dict)
     # Properties that get one key among others: those of this fit, or the ones already there.
     insert: dict[str, Fit | None] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
     keys_before: int = 0
+
+
+@dataclass(eq=False)
+class Clip:
+    """One stretch of animation to bake: the scene as it plays, or one action alone."""
+
+    frames: Array  # The scene's. With time stretching they differ from the times of the keys.
+    targets: list[BakeTarget]
+    action: Action | None = None
+    channelbags: dict[Object, Channelbag] = field(default_factory=dict)  # What each object plays of `action`.
+    on_screen: bool = False  # Just the current pose, unkeyed changes included.
+    stretch: float = 1
+    motions: dict[BakeTarget, Motion] = field(default_factory=dict)
+    baked: dict[BakeTarget, BakedKeys] = field(default_factory=dict)
+
+    @property
+    def times(self) -> Array:
+        return self.frames * self.stretch
+
+    @property
+    def objects(self) -> list[Object]:
+        return list(dict.fromkeys(baked.target.obj for baked in self.targets))

@@ -1,89 +1,109 @@
 """Who takes part in a bake, and who cannot."""
 
+from collections import defaultdict
 from typing import Any
 
-from bpy.types import FCurve, Object
+import bpy
+from bpy.types import Object
 
 from ...blender import compat
-from ...blender.target import Target, is_editable
-from ...index.actions import ActionIndex, plays_strips
-from ..convert.dependants import Dependants
+from ...blender.pose import keyed_paths
+from ...blender.target import Target, rotation_property
+from ...index.actions import plays_strips
+from ...index.file import FileIndex
+from ...index.inputs import ik_chains
+from ...index.tracks import tracks_of
+from ..common.dependants import Dependants
+from ..common.surroundings import keep_locks, warn_of_rigify
+from .clips import PLAIN_LAYER
 from .model import BakeTarget
 
 
-def bake_targets(targets: list[Target], users: ActionIndex, dependants: Dependants) -> list[BakeTarget]:
-    conversions = {target: BakeTarget(target, target.mode, "QUATERNION", users.of(target)) for target in targets}
-    for obj in dict.fromkeys(target.obj for target in targets):
-        switched = {curve.data_path for curve in animating_curves(obj, users)}
-        for chain in _ik_chains(obj, switched):
-            if any(target in conversions for target in chain):
-                # Muting IK lets go of the whole chain, so the rest of it is baked too, in its own mode.
-                for target in chain:
-                    conversions.setdefault(
-                        target, BakeTarget(target, target.mode, target.mode, users.of(target), asked_for=False)
-                    )
-                for target in chain:
-                    conversions[target].chain = [conversions[member] for member in chain]
-        for conversion in conversions.values():
-            if conversion.target.obj == obj:
-                conversion.constraints = [c for c in conversion.target.struct.constraints if _may_act(c, switched)]
-                _check(conversion, dependants)
-    return list(conversions.values())
+def plan_targets(
+    targets: list[Target], all_actions: bool, index: FileIndex, dependants: Dependants
+) -> list[BakeTarget]:
+    baked = {target: BakeTarget(target, target.mode, "QUATERNION", index.actions.of(target)) for target in targets}
+    bodies = _rigid_bodies()
+    groups = [bodies] if not baked.keys().isdisjoint(bodies) else []
+    objects = dict.fromkeys(target.obj for target in (*targets, *bodies * len(groups)))
+    animated = {obj: animated_paths(obj, index, all_actions) for obj in objects}
+    groups += [chain for obj in objects for chain in _ik_groups(obj, animated[obj])]
+    for group in (group for group in groups if not baked.keys().isdisjoint(group)):
+        # Muting IK lets go of the whole chain, and a body that follows keys hits the others differently.
+        # So the rest of the group is baked too, each in its own mode.
+        for target in group:
+            baked.setdefault(
+                target, BakeTarget(target, target.mode, target.mode, index.actions.of(target), asked_for=False)
+            )
+        members = [baked[target] for target in group]
+        for member in members:
+            member.group, member.is_simulated = members, group is bodies
+    for member in baked.values():
+        member.constraints = [c for c in member.target.struct.constraints if _may_act(c, animated[member.target.obj])]
+        _check(member, all_actions, index, dependants)
+    warn_of_rigify(member for member in baked.values() if member.mode != member.old_mode and not member.skip)
+    return list(baked.values())
 
 
-def animating_curves(obj: Object, users: ActionIndex) -> list[FCurve]:
-    """The drivers and the action curves that play on the object."""
-    channelbags = dict.fromkeys(
-        user.channelbag for user in users.by_object.get(obj, ()) if user.heard and user.channelbag.channels
-    )
-    drivers = obj.animation_data.drivers if obj.animation_data else ()
-    return [*drivers, *(curve for channelbag in channelbags for curve in channelbag.channels.fcurves)]
+def animated_paths(obj: Object, index: FileIndex, all_actions: bool) -> set[str]:
+    """Those that drivers, or the actions to bake, set on the object."""
+    channelbags = {user.channelbag for user in index.actions.by_object.get(obj, ()) if user.in_stack or all_actions}
+    curves = [curve for found in channelbags if found.channels for curve in found.channels.fcurves]
+    return {curve.data_path for curve in (*curves, *(obj.animation_data.drivers if obj.animation_data else ()))}
 
 
 def switch_paths(constraint: Any) -> dict[str, float]:
     """The paths that can turn a constraint back on, with the values that keep it off."""
-    return {constraint.path_from_id("mute"): 1, constraint.path_from_id("enabled"): 0}
+    path = constraint.path_from_id()
+    return {f"{path}.mute": 1, f"{path}.enabled": 0}
 
 
 def _may_act(constraint: Any, animated: set[str]) -> bool:
     return not constraint.mute or not animated.isdisjoint(switch_paths(constraint))
 
 
-def _ik_chains(obj: Object, animated: set[str]) -> list[list[Target]]:
-    chains: list[list[Target]] = []
-    for bone in obj.pose.bones if obj.pose else ():
-        constraint: Any
-        for constraint in bone.constraints:
-            if constraint.type in ("IK", "SPLINE_IK") and _may_act(constraint, animated):
-                length = constraint.chain_count and constraint.chain_count + (not getattr(constraint, "use_tail", True))
-                chain = [Target.of(member) for member in [bone, *bone.parent_recursive][: length or None]]
-                for other in [other for other in chains if not set(other).isdisjoint(chain)]:
-                    chains.remove(other)
-                    chain = list(dict.fromkeys(other + chain))
-                chains.append(chain)
-    return chains
+def _ik_groups(obj: Object, animated: set[str]) -> list[list[Target]]:
+    """Chains that share a bone are solved as one."""
+    group_of: dict[Target, list[Target]] = defaultdict(list)
+    for constraint, chain in ik_chains(obj):
+        if _may_act(constraint, animated):
+            merged = list(dict.fromkeys([*(other for member in chain for other in group_of[member]), *chain]))
+            group_of.update(dict.fromkeys(merged, merged))
+    return list({id(group): group for group in group_of.values()}.values())
 
 
-def _check(conversion: BakeTarget, dependants: Dependants) -> None:
-    obj = conversion.target.obj
-    data = obj.animation_data
-    if not is_editable(obj):
-        conversion.refuse("linked_data", "It is linked from another file.")
+def _rigid_bodies() -> list[Target]:
+    """Those that the simulation moves."""
+    world = bpy.context.scene.rigidbody_world
+    objects: Any = world.collection.all_objects if world and world.enabled and world.collection else ()
+
+    def is_free(obj: Any) -> bool:
+        return bool(not obj.rigid_body.kinematic or "rigid_body.kinematic" in keyed_paths(obj))
+
+    return [Target.of(obj) for obj in objects if obj.rigid_body and obj.rigid_body.type == "ACTIVE" and is_free(obj)]
+
+
+def _check(baked: BakeTarget, all_actions: bool, index: FileIndex, dependants: Dependants) -> None:
+    target, data = baked.target, baked.target.obj.animation_data
+    if not index.rights.to_data(target.obj):
+        baked.refuse("linked_data", "It is linked from another file.")
     elif data and data.use_tweak_mode:
-        conversion.refuse("tweak_mode", "Its action cannot be changed in tweak mode.")
-    elif data and data.use_nla and any(track.is_solo for track in data.nla_tracks):
-        conversion.refuse("solo_track", "A new action would not play while an NLA track is solo.")
-    elif obj.override_library and data and blends_over_strips(data):
-        conversion.refuse("linked_data", "Its action blends over NLA strips that come from another file.")
-    dependants.check_readers(conversion)
-    if conversion.mode != conversion.old_mode:
-        dependants.pin_constraints(conversion)
-        links = dependants.pin_variables(conversion)
-        if conversion.is_active:
-            dependants.check_turns(conversion, links)
+        baked.refuse("tweak_mode", "Its action cannot be changed in tweak mode.")
+    elif data and data.use_nla and not all_actions and any(track.is_solo for track in data.nla_tracks):
+        baked.refuse("solo_track", "A new action would not play while an NLA track is solo.")
+    elif target.obj.override_library and data and (plays_strips(data) if all_actions else blends_over_strips(data)):
+        baked.refuse("linked_data", "It plays NLA strips that come from another file.")
+    dependants.check_readers(baked)
+    if baked.mode != baked.old_mode:
+        dependants.pin_orders(baked)
+        needs_tracks = dependants.automatic_variables(target) or any(target.struct.lock_rotation)
+        users = [user for user in baked.users if needs_tracks and (all_actions or user.in_stack)]
+        tracks = [track for _, track in tracks_of(target, baked.old_mode, rotation_property(baked.old_mode), users)]
+        dependants.check_turns(baked, tracks)
+        keep_locks(baked, tracks)
 
 
 def blends_over_strips(data: Any) -> bool:
     """Whether the active action is anything but a plain top layer."""
-    plain = (data.action_blend_type, data.action_influence, data.action_extrapolation) == ("REPLACE", 1, "HOLD")
-    return bool(compat.active_action(data)[0] and plays_strips(data) and not plain)
+    plain = all(getattr(data, setting) == value for setting, value in PLAIN_LAYER)
+    return bool(not plain and compat.active_action(data)[0] and plays_strips(data))

@@ -1,5 +1,6 @@
-"""Puts a bake into a new action, and mutes what it stands in for."""
+"""Puts a bake into new actions, and mutes what it stands in for: in the file, or on the twins in a sandbox."""
 
+from collections import defaultdict
 from typing import Any
 
 import bpy
@@ -8,99 +9,121 @@ from bpy.types import Action, Object
 
 from ...blender import compat
 from ...blender.journal import Journal
+from ...blender.pose import keyed_paths, players_of
 from ...blender.target import MODE_NUMBERS, MODE_PROPERTY
-from ...blender.write import CurveStyle, Editor, single_channel_keys
-from ...core.arrays import Array
+from ...blender.write import OBJECT_GROUP, CurveStyle, Editor, single_channel_keys
 from ...core.curves import Interpolation, Keys
-from ...core.forms import form_of
-from ...index.actions import ActionIndex, scene_frames
-from ..convert.write import OBJECT_GROUP, switch
-from .model import BakedKeys, Frames
-from .targets import animating_curves, blends_over_strips, switch_paths
+from ...core.fitting.samples import continuous
+from ...index.file import FileIndex
+from ..common.change import Locate, itself, switch
+from .clips import PLAIN_LAYER
+from .model import BakedKeys, BakeTarget, Clip
+from .targets import animated_paths, blends_over_strips, switch_paths
+
+Written = dict[Object, tuple[Action, compat.Slot]]
 
 
-def write_takes(
-    journal: Journal, obj: Object, takes: list[BakedKeys], frames: Frames, users: ActionIndex
-) -> Action | None:
-    """Returns the new action, if the takes need one."""
-    curves = animating_curves(obj, users)
-    drivers = list(obj.animation_data.drivers) if obj.animation_data else []
-    keyed = {curve.data_path for curve in curves[len(drivers) :]}
-    pinned = {take: _pinned_paths(take) for take in takes}
-    action = None
-    if any(take.keys or keyed & pinned[take].keys() for take in takes):
-        action, slot = _new_action(journal, obj, frames)
-        editor = Editor(journal, action, slot, is_new=True)
-        existing: dict[str, list[Any]] = {}
+def write_clip(
+    journal: Journal, clip: Clip, targets: list[BakeTarget], index: FileIndex, locate: Locate = itself
+) -> Written:
+    """Returns the new action of each object that needs one. It takes the old one's place wherever that plays."""
+    by_object = defaultdict(list)
+    for baked in targets:
+        by_object[baked.target.obj].append(baked)
+    written: Written = {}
+    shared = clip.action and journal.adopt(clip.action.copy())
+    for obj, own in by_object.items():
+        driven = {curve.data_path for curve in obj.animation_data.drivers} if obj.animation_data else set()
+        animated = animated_paths(obj, index, bool(clip.action)) - driven | keyed_paths(obj)
+        pins = {baked: {path: v for path, v in _pinned_paths(baked).items() if path in animated} for baked in own}
+        if shared:
+            written[obj] = shared, compat.same_slot(shared, clip.channelbags[obj].slot)
+            _replace_action(journal, locate(obj), clip, *written[obj])
+        elif any(clip.baked[baked].keys or pins[baked] for baked in own):
+            written[obj] = _new_action(journal, obj, locate(obj), clip, index)
+        else:
+            continue
+        editor = Editor(journal, *written[obj], is_new=True)
+        existing = defaultdict(list)
         for curve in editor.channels.fcurves:
-            existing.setdefault(curve.data_path, []).append(curve)
-        for take in takes:
-            holds = {path: value for path, value in pinned[take].items() if path in keyed}
-            _write_take(editor, existing, take, holds, frames)
-
-    for take in takes:
-        conversion = take.conversion
-        names = {*take.keys, *(name for pair in conversion.renames for name in pair if name)}
-        baked = {conversion.target.prefix + name for name in names} | pinned[take].keys()
-        for driver in drivers:
-            if driver.data_path in baked and not driver.mute:
-                journal.set(driver, "mute", True)
-                take.notes.append(f"The driver on {driver.data_path} is muted.")
-        for constraint in conversion.constraints if take.visual else ():
-            journal.set(constraint, "mute", True)
-            take.notes.append(f'The constraint "{constraint.name}" is muted.')
-        for name in take.keys.keys() & {"location", "scale"}:
-            journal.remember(conversion.target.struct, name)  # Playing the new keys overwrites these.
-        switch(journal, conversion)
-        for name in filter(None, conversion.target.properties(conversion.mode)):
-            setattr(conversion.target.struct, name, _pose(take, name).tolist())
-    obj.update_tag()
-    return action
+            existing[curve.data_path].append(curve)
+        for baked in own:
+            _write_keys(editor, existing, baked, pins[baked], clip)
+    return written
 
 
-def _pinned_paths(take: BakedKeys) -> dict[str, float]:
+def write_settings(
+    journal: Journal, targets: list[BakeTarget], clips: list[Clip], index: FileIndex, locate: Locate = itself
+) -> None:
+    first_keys = {baked: keys for clip in reversed(clips) for baked, keys in clip.baked.items()}
+    for baked in targets:
+        keys, struct = first_keys[baked], locate(baked.target.struct)
+        for curve in drivers_to_mute(baked, keys, index):
+            journal.set(locate(curve), "mute", True)
+        for constraint in baked.constraints if baked.is_visual else ():
+            journal.set(locate(constraint), "mute", True)
+        if baked.is_visual and baked.is_simulated and struct.rigid_body:
+            journal.set(struct.rigid_body, "kinematic", True)
+        for name in keys.keys.keys() & {"location", "scale"}:
+            journal.set(struct, name, keys.keys[name].points[:, 0, 1].tolist())
+        switch(journal, baked, locate)
+        for name, pose in keys.poses.items():
+            values = keys.keys[name].points[:, 0, 1] if name in keys.keys else continuous(pose.T, baked.mode)[:, 0]
+            setattr(struct, name, values.tolist())
+
+
+def drivers_to_mute(baked: BakeTarget, keys: BakedKeys, index: FileIndex) -> list[Any]:
+    if not (refs := index.drivers.on.get(baked.target)):
+        return []
+    names = {*keys.keys, *(name for pair in baked.renames for name in pair if name)}
+    paths = {baked.target.prefix + name for name in names} | _pinned_paths(baked).keys()
+    return [ref.curve for ref in refs if ref.curve.data_path in paths and not ref.curve.mute]
+
+
+def _pinned_paths(baked: BakeTarget) -> dict[str, float]:
     """Settings that keys or drivers must no longer change, with the values to hold."""
-    paths = {take.conversion.target.prefix + MODE_PROPERTY: float(MODE_NUMBERS[take.conversion.mode])}
-    for constraint in take.conversion.constraints if take.visual else ():
+    paths = {baked.target.prefix + MODE_PROPERTY: float(MODE_NUMBERS[baked.mode])}
+    for constraint in baked.constraints if baked.is_visual else ():
         paths.update(switch_paths(constraint))
-    return paths
+    return paths | ({"rigid_body.kinematic": 1} if baked.is_visual and baked.is_simulated else {})
 
 
-def _pose(take: BakedKeys, name: str) -> Array:
-    if name in take.keys:
-        return take.keys[name].points[:, 0, 1]
-    form = form_of(take.conversion.mode)
-    return form.nearest(take.poses[name][:1].T, np.array(form.identity)[:, None])[:, 0]
+def baked_name(source: Action | Object) -> str:
+    return f"{source.name.removesuffix(' Baked')} Baked"
 
 
-def _new_action(journal: Journal, obj: Object, frames: Frames) -> tuple[Action, compat.Slot]:
+def _replace_action(journal: Journal, obj: Object, clip: Clip, action: Action, slot: compat.Slot) -> None:
+    for player in players_of(obj):
+        if player.action == clip.action:
+            journal.assign(player, action, slot)
+
+
+def _new_action(
+    journal: Journal, original: Object, obj: Object, clip: Clip, index: FileIndex
+) -> tuple[Action, compat.Slot]:
     """A copy of the active action, so that its other channels go on as they did."""
     if not obj.animation_data:
         journal.on_undo(obj.animation_data_clear)
-        obj.animation_data_create()
-    data = obj.animation_data
+    data = obj.animation_data_create()
     old, slot = compat.active_action(data)
-    name = f"{(old or obj).name.removesuffix(' Baked')} Baked"
-    if old and not old.library:
-        journal.set(old, "use_fake_user", True)
+    name = baked_name(old or original)
     if blends_over_strips(data):
-        _push_down(journal, obj, frames)
+        _push_down(journal, obj, (*index.references.scene_frames(original), *clip.times[[0, -1]].tolist()))
         old = None
     action = journal.adopt(old.copy() if old else bpy.data.actions.new(name))
     action.name, action.use_frame_range = name, False
     slot = compat.only_slot(action, compat.same_slot(action, slot) if old else None, obj.name)
     journal.assign(data, action, slot)
-    for setting, value in (("action_blend_type", "REPLACE"), ("action_influence", 1), ("action_extrapolation", "HOLD")):
+    for setting, value in PLAIN_LAYER:
         journal.set(data, setting, value)
     return action, slot
 
 
-def _push_down(journal: Journal, obj: Object, frames: Frames) -> None:
+def _push_down(journal: Journal, obj: Object, shown: tuple[float, ...]) -> None:
     """The bake must replace, so an action that blends becomes a strip that blends alike."""
     data = obj.animation_data
     action, (start, end) = data.action, data.action.frame_range[:]
     # Unlike a strip, the active action plays its loops and extrapolation beyond its keys.
-    shown = (*scene_frames(obj), *frames.times[[0, -1]].tolist())
     if data.action_extrapolation == "HOLD":
         start = min(start, *shown)
     if data.action_extrapolation != "NOTHING":
@@ -121,45 +144,39 @@ def _push_down(journal: Journal, obj: Object, frames: Frames) -> None:
         strip.use_animated_influence = True
 
 
-def _write_take(
-    editor: Editor, existing: dict[str, list[Any]], take: BakedKeys, holds: dict[str, float], frames: Frames
+def _write_keys(
+    editor: Editor, existing: dict[str, list[Any]], baked: BakeTarget, pins: dict[str, float], clip: Clip
 ) -> None:
-    conversion = take.conversion
-    prefix = conversion.target.prefix
-    group = conversion.target.bone_name or OBJECT_GROUP
-    look = CurveStyle(None if getattr(editor.channels.groups.get(group), "mute", False) else group)
-    new = {prefix + name: keys for name, keys in take.keys.items()}
-    new.update(
-        {
-            path: single_channel_keys(frames.times[:1], np.array([v]), Interpolation.CONSTANT)
-            for path, v in holds.items()
-        }
-    )
-    inserts = {prefix + name for name, fit in take.insert.items() if fit is None}
-    if len(frames.times) == 1:
-        inserts |= {prefix + "location", prefix + "scale"} & new.keys()
-    new.update({prefix + name: fit.keys for name, fit in take.insert.items() if fit})
-    for path in {*new, *(prefix + old for old, _ in conversion.renames if old)} - inserts:
+    keys, prefix, group = clip.baked[baked], baked.target.prefix, baked.target.bone_name or OBJECT_GROUP
+    style = CurveStyle(None if getattr(editor.channels.groups.get(group), "mute", False) else group)
+    new = {prefix + name: own for name, own in keys.keys.items()}
+    new |= {
+        path: single_channel_keys(clip.times[:1], np.array([v]), Interpolation.CONSTANT) for path, v in pins.items()
+    }
+    new |= {prefix + name: fit.keys for name, fit in keys.insert.items() if fit}
+    kept = {prefix + name for name, fit in keys.insert.items() if fit is None}
+    if len(clip.times) == 1 and not clip.action:
+        kept |= {prefix + "location", prefix + "scale"} & new.keys()
+    for path in {*new, *(prefix + old for old, _ in baked.renames if old)} - kept:
         for curve in existing.get(path, ()):
-            editor.remove(curve, free_path=True)
-    for path, keys in new.items():
-        if path not in inserts:
-            editor.add(path, keys, look)
-    for name, keys in take.keys.items():
-        if name in take.insert or prefix + name in inserts:
-            take.keys[name] = _insert(editor, prefix + name, keys, look, name in take.poses)
+            editor.remove(curve)
+    for path, own in new.items():
+        if path not in kept:
+            editor.add(path, own, style)
+    for name, own in keys.keys.items():
+        if name in keys.insert or prefix + name in kept:
+            _insert(editor, prefix + name, own, style, name in keys.poses)
 
 
-def _insert(editor: Editor, path: str, key: Keys, look: CurveStyle, is_quaternion: bool) -> Keys:
-    """Set one key, on the side of the sign that its neighbours are on; returns it as it was set."""
+def _insert(editor: Editor, path: str, key: Keys, style: CurveStyle, is_quaternion: bool) -> None:
+    """Set one key, turned to the side of the sign that its neighbours are on."""
     time, values = float(key.times[0]), key.points[:, 0, 1]
     curves = [editor.channels.fcurves.find(path, index=index) for index in range(len(values))]
     if is_quaternion and np.dot([curve.evaluate(time) if curve else 0 for curve in curves], values) < 0:
-        key.points[:, 0, 1] *= -1
+        values *= -1
     for index, (curve, value) in enumerate(zip(curves, values.tolist(), strict=True)):
-        curve = curve or compat.new_fcurve(editor.channels, path, index, look.group)
+        curve = curve or compat.new_fcurve(editor.channels, path, index, style.group)
         if len(curve.sampled_points):
             curve.convert_to_keyframes(int(curve.range()[0]), int(curve.range()[1]) + 1)
         curve.mute = False
         curve.keyframe_points.insert(time, value)
-    return key

@@ -1,0 +1,65 @@
+"""From matrices in a space to the channels that give them."""
+
+from typing import Any
+
+import numpy as np
+from bpy.types import Object
+from mathutils import Matrix
+
+from ...blender.target import Target, delta_property
+from ...core.arrays import Array, refuse
+from ...core.forms import form_of
+from ...core.kernel import matrix_to_quaternion
+from ...core.matrices import refuse_singular, rotation_part
+from ...core.transforms import Channels, split_transforms, without_deltas
+from ...replay.sandbox import Sandbox
+from ...steps import Steps
+from .given import Given
+
+
+def local_channels(box: Sandbox, target: Target, given: Given, space: str) -> Steps[tuple[Channels, Array]]:
+    """Also the shear that the channels leave out. For an object, POSE space is the world's."""
+    twin, matrices, scales = box.twin(target.obj), given.matrices.copy(), np.ones((len(given.frames), 3))
+    anchor = None if target.prefix or space == "LOCAL" else _anchor(box, twin)
+    deltas = Channels(0 * scales, np.tile(form_of("QUATERNION").identity, (len(scales), 1)), scales.copy())
+    for row, frame in enumerate(given.frames.tolist()):
+        yield row / len(scales)
+        graph = box.play(frame)
+        obj: Any = twin.evaluated_get(graph)
+        struct = target.within(obj)
+        scales[row] = struct.scale
+        if target.prefix and space != "LOCAL":
+            matrices[row] = obj.convert_space(
+                pose_bone=struct, matrix=Matrix(matrices[row]), from_space=space, to_space="LOCAL"
+            )
+        elif anchor:
+            parent = np.array(anchor.evaluated_get(graph).matrix_world, np.float64)
+            refuse(
+                (np.arange(len(scales)) == row) if not np.linalg.det(parent) else np.array(False),
+                "its parent is singular",
+            )
+            matrices[row] = np.linalg.solve(parent, matrices[row])
+        if not target.prefix:
+            deltas.location[row], deltas.scale[row] = obj.delta_location, obj.delta_scale
+            if name := delta_property(obj.rotation_mode):
+                deltas.rotation[row] = form_of(obj.rotation_mode).to_quaternions(np.array(getattr(obj, name))[:, None])[
+                    :, 0
+                ]
+    matrices = matrices if target.prefix else without_deltas(matrices, deltas)
+    refuse_singular(matrices[:, :3, :3])
+    # The scale that stays beside a bare rotation keeps its signs, so they take no part in the split.
+    channels, shear = split_transforms(matrices, np.ones_like(scales) if given.is_rotation else scales)
+    axes = matrices[:, :3, :3] / channels.scale[:, None]
+    return channels._replace(rotation=matrix_to_quaternion(rotation_part(axes))), shear
+
+
+def _anchor(box: Sandbox, twin: Object) -> Object:
+    """An object that sits where the twin's parent puts it, whatever the kind of parenting."""
+    anchor: Any = box.journal.adopt(twin.copy())
+    anchor.animation_data_clear()
+    anchor.constraints.clear()
+    anchor.rotation_mode = "XYZ"
+    anchor.location = anchor.delta_location = anchor.rotation_euler = anchor.delta_rotation_euler = (0, 0, 0)
+    anchor.scale = anchor.delta_scale = (1, 1, 1)
+    box.demand([anchor])
+    return anchor  # type: ignore[no-any-return]

@@ -1,0 +1,90 @@
+"""Puts keys into the active action, in the place of those on the same frames."""
+
+from functools import partial
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ...blender import compat
+from ...blender.journal import Journal
+from ...blender.marks import keeping_marks
+from ...blender.read import ALIGNED, numbers, pairs
+from ...blender.target import Target
+from ...blender.write import OBJECT_GROUP, CurveStyle, Editor
+from ...core.curves import Keys
+from ...core.splice import negated, padded
+
+
+def write(journal: Journal, target: Target, keys: dict[str, Keys]) -> None:
+    obj = target.obj
+    if not obj.animation_data:
+        journal.on_undo(obj.animation_data_clear)
+    data = obj.animation_data_create()
+    action = data.action or journal.adopt(bpy.data.actions.new(f"{obj.name}Action"))
+    if not data.action or (compat.SLOTTED and not compat.slot_of(data)):
+        journal.assign(data, action, action.slots.new("OBJECT", obj.name) if compat.SLOTTED else None)
+    editor, style = Editor(journal, action, compat.slot_of(data)), CurveStyle(target.bone_name or OBJECT_GROUP)
+    for name, own in keys.items():
+        path, rest = target.prefix + name, getattr(target.struct, name)[:]
+        curves = [editor.channels.fcurves.find(path, index=index) for index in range(len(rest))]
+        if not any(curves):
+            editor.add(path, own, style)
+            continue
+        negate_after = False
+        if name == "rotation_quaternion":
+            own, negate_after = _signed(own, curves, rest)
+        for index, curve in enumerate(curves):
+            if curve:
+                journal.finish_with(partial(_overwrite, curve, own, index, negate_after))
+            else:
+                editor.add(path, _with_rest(own, curves, rest[index], index), style, index)
+
+
+def _signed(keys: Keys, curves: list[Any], rest: tuple[float, ...]) -> tuple[Keys, bool]:
+    """The keys, on the side of the key before them; and whether the keys after them must change sides."""
+    times = np.unique(np.concatenate([pairs(curve.keyframe_points, "co")[:, 0] for curve in curves if curve]))
+
+    def opposes(neighbours: Any, own: Any) -> bool:
+        values = ([c.evaluate(t) if c else value for c, value in zip(curves, rest, strict=True)] for t in neighbours)
+        return any(np.dot(pose, own) < 0 for pose in values)
+
+    before, after = times[times < keys.times[0]][-1:], times[times > keys.times[-1]][:1]
+    if opposes(before, keys.points[:, 0, 1]) or (not len(before) and opposes(after, keys.points[:, -1, 1])):
+        keys = negated(keys)
+    return keys, opposes(after, keys.points[:, -1, 1])
+
+
+def _with_rest(keys: Keys, curves: list[Any], value: float, index: int) -> Keys:
+    """One channel that had no curve. It keeps its value on the keys that the others have outside."""
+    times = np.unique(np.concatenate([pairs(curve.keyframe_points, "co")[:, 0] for curve in curves if curve]))
+    return padded(keys, index, times[(times < keys.times[0]) | (times > keys.times[-1])], value)
+
+
+def _overwrite(curve: Any, keys: Keys, channel: int, negate_after: bool) -> None:
+    if len(curve.sampled_points):
+        curve.convert_to_keyframes(int(curve.range()[0]), int(curve.range()[1]) + 1)
+    points = curve.keyframe_points
+    times = pairs(points, "co")[:, 0]
+    for place in np.flatnonzero((times >= keys.times[0]) & (times <= keys.times[-1]))[::-1].tolist():
+        points.remove(points[place], fast=True)
+    kept = len(points)
+    signs = np.where(negate_after & (pairs(points, "co")[:, 0] > keys.times[-1]), -1, 1)
+    points.add(len(keys.times))
+    for name, new in (
+        ("interpolation", keys.interpolation),
+        ("type", keys.key_types),
+        ("handle_left_type", ALIGNED),
+        ("handle_right_type", ALIGNED),
+    ):
+        values = numbers(points, name)
+        values[kept:] = new
+        points.foreach_set(name, values)
+    with keeping_marks(points):
+        for name, new in (("co", keys.points), ("handle_left", keys.left), ("handle_right", keys.right)):
+            values = pairs(points, name)
+            values[:kept, 1] *= signs
+            values[kept:] = new[channel]
+            points.foreach_set(name, values.ravel())
+    curve.mute = False
+    curve.update()

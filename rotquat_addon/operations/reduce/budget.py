@@ -1,0 +1,83 @@
+"""Shares a distance out among the properties that move each point."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from ...blender.target import Target
+from ...core.arrays import Array
+from ...core.fitting.samples import errors_of
+from ...index.inputs import Inputs
+from ..common.chains import chain_lengths
+from .channels import Property
+from .points import Points
+
+_FIRST_SHARE = 1.25  # Generous: errors seldom peak together, and where they do the budget is cut there alone.
+_MAX_TURN = 0.2  # Radians. Even a bone of no length should still point the right way.
+_MARGIN = 0.9
+_FRAMES_FOR_LEVERS = 32
+
+
+class Budget:
+    def __init__(self, properties: list[Property], points: Points, inputs: Inputs) -> None:
+        self._points, self._properties = points, properties
+        keyed = {found.target for found in properties}
+        self.followers: dict[Target, list[int]] = defaultdict(list)  # Columns of the points.
+        for column, target in enumerate(points.targets):
+            for source in keyed.intersection(inputs.upstream([target])):
+                self.followers[source].append(column)
+        self._columns = {target: column for column, target in enumerate(points.targets)}
+        self._lengths = chain_lengths(keyed)
+
+    def size(self, world: Array) -> float:
+        """Of the largest rig or object, on the first frame."""
+        places = (world[0] @ self._points.local).swapaxes(1, 2)
+        by_object = defaultdict(set)
+        for target, columns in self.followers.items():
+            by_object[target.obj].update(
+                c for c in columns if target.prefix or c == self._columns[target] or target.obj.pose
+            )
+        own = (
+            [c for c in columns if self._points.targets[c].prefix] or list(columns) for columns in by_object.values()
+        )
+        return max(float(np.ptp(places[columns].reshape(-1, 3), axis=0).max()) for columns in own)
+
+    def share_out(self, world: Array, distance: float, max_turn: float | None) -> None:
+        some = world[np.unique(np.linspace(0, len(world) - 1, _FRAMES_FOR_LEVERS).astype(int))]
+        places = some @ self._points.local
+        for found in self._properties:
+            own = some[:, self._columns[found.target]]
+            arms = places[:, self.followers[found.target]] - own[:, None, :, 3:]
+            reach, size = np.linalg.norm(arms, axis=2).max(), np.linalg.norm(own[..., :3], axis=1).max()
+            scale = (
+                np.abs(found.samples.values).min() if found.name == "scale" else np.abs(found.target.struct.scale).max()
+            )
+            lever = size / scale if found.name == "location" else reach / scale if found.name == "scale" else reach
+            found.lever = max(float(np.nan_to_num(lever, nan=1, posinf=1)), 1e-9)
+            allowed = _FIRST_SHARE * distance / np.sqrt(1 + self._lengths[found.target]) / found.lever
+            if found.samples.mode:
+                allowed = min(allowed, _MAX_TURN, 0.98 * (max_turn or np.inf))
+            found.samples = replace(found.samples, allowed=np.full(len(found.samples.times), allowed))
+
+    def tighten(self, frames: Array, excess: Array, everywhere: bool) -> list[Property]:
+        """Where a point strays `excess` times the distance, all that move it must do better by as much.
+
+        `everywhere` is for when that has not helped: then something else than a known input moves the point.
+        """
+        changed = []
+        for found in (found for found in self._properties if found.keys):
+            own = (excess if everywhere else excess[:, self.followers[found.target]]).max(axis=1)
+            if not (over := own > 1).any():
+                continue
+            samples, errors = found.samples, errors_of(found.samples, found.fit.keys)
+            times = found.user.action_times(frames[over])
+            allowed = np.array(samples.allowed)
+            at = np.searchsorted(samples.times, times).clip(0, len(errors) - 1)
+            # An error that is small beside its budget is not what moved the point.
+            np.minimum.at(allowed, at, np.maximum(errors[at], allowed[at] / 2) * _MARGIN / own[over])
+            if everywhere:
+                allowed *= 0.5
+            found.samples = replace(samples, allowed=allowed, start=found.fit.keys.times)
+            changed.append(found)
+        return changed
