@@ -3,8 +3,9 @@
 Closing such a generator raises inside it, and so rolls its journal back.
 """
 
-from collections.abc import Callable, Generator
-from contextlib import closing
+import gc
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing, contextmanager
 from typing import TypeVar
 
 Result = TypeVar("Result")
@@ -24,8 +25,20 @@ def stage(steps: Steps[Result], start: float, end: float) -> Steps[Result]:
             yield start + (end - start) * done
 
 
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """A run makes many small objects and frees few, so Python's cycle collector would only search them again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def finish(steps: Steps[Result], progress: Progress | None = None) -> Result:
-    with closing(steps):
+    with _no_collection(), closing(steps):
         while True:
             try:
                 done = next(steps)

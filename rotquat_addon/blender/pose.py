@@ -1,7 +1,6 @@
 """Values that the animator has changed and not keyed yet. Blender drops them when it plays an action afresh."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Container, Iterable, Iterator
 from typing import Any
 
 import bpy
@@ -55,10 +54,9 @@ class Pose:
         # Setting a mode rewrites the rotation, so modes go first.
         self._values = sorted(values, key=lambda entry: not entry[1].endswith(MODE_PROPERTY))
 
-    def restore(self, locate: Any = lambda block: block) -> None:
-        for original, path, value in self._values:
-            block = locate(original)
-            if value is not None and value_at(block, path) not in (value, None):
+    def restore(self, leaving_out: Container[tuple[ID, str]] = ()) -> None:
+        for block, path, value in self._values:
+            if value is not None and (block, path) not in leaving_out and value_at(block, path) not in (value, None):
                 struct, name = split_property(block, path)
                 if name.startswith("["):
                     struct[bpy.utils.unescape_identifier(name[2:-2])] = value
@@ -67,19 +65,9 @@ class Pose:
                     setattr(struct, name, value)
 
 
-@contextmanager
-def keeping_pose(blocks: Iterable[ID]) -> Iterator[None]:
-    """Whatever Blender plays within the block, the keyed properties end as they began."""
-    pose = Pose((block, keyed_paths(block)) for block in blocks)
-    try:
-        yield
-    finally:
-        bpy.context.view_layer.update()
-        pose.restore()
-
-
 def refresh(blocks: Iterable[ID]) -> None:
     """Have Blender take in edited actions now, while the pose can still be put back."""
-    if playing := [block for block in blocks if keyed_paths(block)]:
-        with keeping_pose(playing):
-            pass
+    if paths := [(block, own) for block in blocks if (own := keyed_paths(block))]:
+        pose = Pose(paths)
+        bpy.context.view_layer.update()
+        pose.restore()

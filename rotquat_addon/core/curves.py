@@ -123,7 +123,8 @@ class Track:
     mode: str
     curves: tuple[Curve, ...]
     plays: tuple[float, float] | None = None  # The frames on which the action is seen.
-    stops: tuple[float, ...] = ()  # Times that must get a key; with these, loops are unrolled.
+    # Two times that must get a key, and between which the motion will be replaced. Loops are then unrolled.
+    stops: tuple[float, ...] = ()
 
     def key_times(self) -> Array:
         times = [curve.points[:, 0] for curve in self.curves if curve.keyed]

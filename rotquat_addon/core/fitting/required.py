@@ -67,6 +67,7 @@ class RequiredKeys:
     def _add_ranges(self) -> None:
         """Keys for the ends of each range, for stops, and for the repeats of unrolled loops."""
         source, parts = self.source, []
+        self._stops = stored(np.array([key_range.track.stops or (0, 0) for key_range in source.key_ranges]).T)
         self._dense_repeats = np.zeros(len(source.key_ranges), bool)
         for index, key_range in enumerate(source.key_ranges):
             if len(key_range.repeated_keys):
@@ -107,7 +108,9 @@ class RequiredKeys:
     def dense(self) -> Array:
         anchored = self._rank < _REPEAT + self._dense_repeats[self.track]
         close = np.diff(self.time, append=0) <= DENSE
-        return np.asarray(self.continues & close & anchored & np.roll(anchored, -1))
+        start, end = self._stops[:, self.track]
+        replaced = (self.time >= start) & (self.time < end)
+        return np.asarray(self.continues & ((close & anchored & np.roll(anchored, -1)) | replaced))
 
     def add_whole_frames(self) -> None:
         at = np.flatnonzero(self.continues & ~self.dense())

@@ -14,7 +14,7 @@ from ..arrays import Array, group_argmax, ragged, stored
 from ..curves import Interpolation, Keys, KeyType, Track
 from ..evaluate import track_values
 from ..forms import Form, form_of
-from ..quaternions import rest_signs
+from ..quaternions import dot
 from .fit import Fit
 from .measure import squared_sines, to_angle
 from .spline import PINNED, Data, solve
@@ -24,7 +24,7 @@ _FIRST_SPACING = 256  # Samples.
 _SLOPE_PULL = 0.02
 _STILL = 1e-7
 _LEAST_HOLD = 3  # Steps between samples. Quantised data repeats a value once or twice by chance.
-_ORDER = 2.5  # On real motion, the error grows with about this power of a segment's length.
+_ORDER = 3.5  # On real motion, the error grows with about this power of a segment's length.
 _RUNS = (2, 3, 4, 2, 3, 5, 4, 3, 6, 2, 5, 3, 4, 7)  # The lengths of the runs to try, in turn.
 
 
@@ -60,9 +60,12 @@ def fit_samples(tracks: Sequence[Samples], effort: int = len(_RUNS)) -> list[Fit
 
 def continuous(poses: Array, mode: str) -> Array:
     """Values in `mode` that go the short way from each of the quaternions (4, n) to the next."""
-    form, track = form_of(mode), np.zeros(poses.shape[1], int)
-    values = form.chain(poses, track, np.array(form.identity)[:, None])
-    return values * rest_signs(values[0], track) if mode == "QUATERNION" else values
+    if mode != "QUATERNION":
+        form = form_of(mode)
+        return form.chain(poses, np.zeros(poses.shape[1], int), np.array(form.identity)[:, None])
+    values = poses.copy()
+    values[:, 1:] *= np.where(np.logical_xor.accumulate(dot(poses[:, 1:], poses[:, :-1]) < 0), -1, 1)
+    return -values if values[0, np.abs(values[0]).round(5).argmax()] < 0 else values  # As in `rest_signs`.
 
 
 def errors_of(samples: Samples, keys: Keys) -> Array:
@@ -96,7 +99,7 @@ class _Search:
 
         held = _holds(values, last, self._steps)
         after_hold, after_step = np.roll(held, 1), np.roll(self._steps & ~held, 1)
-        self._stops = self._first | last | np.concatenate([np.isin(t.times, t.stops) for t in tracks])
+        self._stops = self._first | last | np.concatenate([_among(t.times, t.stops) for t in tracks])
         jumps = self._steps & ~held
         self._required = self._stops | (held != after_hold) | jumps | after_step | (allowed == 0)
         self._inside_hold = held & after_hold
@@ -108,7 +111,7 @@ class _Search:
         pull = np.where(is_set, PINNED, _SLOPE_PULL * weights * gaps**2)
         self._data = Data(times, values, weights, slopes, pull, self._required.copy(), last | jumps)
         start = (
-            np.isin(t.times, t.start) if t.start is not None else np.arange(len(t.times)) % _FIRST_SPACING == 0
+            _among(t.times, t.start) if t.start is not None else np.arange(len(t.times)) % _FIRST_SPACING == 0
             for t in tracks
         )
         self._solve(self._required | (np.concatenate(list(start)) & ~self._inside_hold))
@@ -190,6 +193,12 @@ class _Search:
             Fit(keys.select(own[~idle[own] | self._stops[knots[own]]]), *found, (None, None))
             for own, *found in zip(rows, counts, errors, frames, strict=True)
         ]
+
+
+def _among(times: Array, some: Array) -> Array:
+    found, places = np.zeros(len(times), bool), np.searchsorted(times, some).clip(max=len(times) - 1)
+    found[places[np.abs(times[places] - some) < 1e-3]] = True
+    return found
 
 
 def _holds(values: Array, last: Array, steps: Array) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Array
 
 PINNED = 1e10  # The weight of a value or a slope that must be met.
+_FEW = 24  # Unknowns that are solved at once.
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,48 +34,57 @@ def solve(data: Data, knots: Array) -> tuple[Array, Array, Array]:
     basis = np.array([1 - rise, bulge * rest, rise, -bulge * u])  # Hermite's: value and slope, at each end.
     weighted = basis * data.weights
 
-    normal = np.empty((len(knots), 4, 4))
+    normal = np.empty((4, 4, len(knots)))
     for row in range(4):
-        normal[:, row, row:] = normal[:, row:, row] = np.add.reduceat(weighted[row] * basis[row:], knots, axis=1).T
-    right = np.array([np.add.reduceat(row * data.values, knots, axis=1) for row in weighted]).transpose(2, 0, 1)
-    diagonal, sides = normal[:, :2, :2].copy(), right[:, :2].copy()
-    diagonal[1:] += normal[:-1, 2:, 2:]
-    sides[1:] += right[:-1, 2:]
+        normal[row, row:] = normal[row:, row] = np.add.reduceat(weighted[row] * basis[row:], knots, axis=1)
+    right = np.array([np.add.reduceat(row * data.values, knots, axis=1) for row in weighted])
+    diagonal, sides = normal[:2, :2].copy(), right[:2]
+    diagonal[..., 1:] += normal[2:, 2:, :-1]
+    sides[..., 1:] += right[2:, :, :-1]
     for part, (weights, wanted) in enumerate(((PINNED * data.pins, data.values), (data.slope_weights, data.slopes))):
-        diagonal[:, part, part] += weights[knots]
-        sides[:, part] += (weights[knots] * wanted[:, knots]).T
+        diagonal[part, part] += weights[knots]
+        sides[part] += weights[knots] * wanted.take(knots, axis=1)
 
-    values, slopes = _solve_tridiagonal(diagonal, normal[:, :2, 2:], sides).transpose(1, 2, 0)
+    values, slopes = _solve_tridiagonal(diagonal, normal[:2, 2:], sides)
     values = np.where(data.pins[knots], data.values[:, knots], values).astype(np.float32).astype(np.float64)
     slopes = np.where(data.slope_weights[knots] >= PINNED, data.slopes[:, knots], slopes)
-    ends = values, slopes, np.roll(values, -1, axis=1), np.roll(slopes, -1, axis=1)
-    return values, slopes, sum(np.repeat(end, counts, axis=1) * row for end, row in zip(ends, basis, strict=True))  # type: ignore[return-value]
+    ends = np.array([values, slopes, np.roll(values, -1, axis=1), np.roll(slopes, -1, axis=1)])
+    return values, slopes, np.einsum("bcn,bn->cn", np.repeat(ends, counts, axis=2), basis)
 
 
 def _solve_tridiagonal(diagonal: Array, upper: Array, right: Array) -> Array:
-    """A symmetric system of 2x2 blocks, by cyclic reduction: each pass eliminates every other unknown."""
-    if len(diagonal) == 1:
-        return np.asarray(_inverse(diagonal) @ right)
-    odd, inverse = len(diagonal) // 2, _inverse(diagonal[1::2])
-    inner = len(diagonal) - odd - 1  # Odd unknowns that have an even one after them.
-    before, after = upper[: 2 * odd : 2], upper[1::2]
-    from_before, from_after = before @ inverse, (after.swapaxes(1, 2) @ inverse)[:inner]
-    even_diagonal, even_right = diagonal[::2].copy(), right[::2].copy()
-    even_diagonal[:odd] -= from_before @ before.swapaxes(1, 2)
-    even_diagonal[1:] -= from_after @ after[:inner]
-    even_right[:odd] -= from_before @ right[1::2]
-    even_right[1:] -= from_after @ right[1::2][:inner]
+    """A symmetric system of 2x2 blocks along the last axis, by cyclic reduction: each pass
+    eliminates every other unknown."""
+    if (count := diagonal.shape[-1]) <= _FEW:
+        whole, at = np.zeros((count, 2, count, 2)), np.arange(count)
+        whole[at, :, at] = diagonal.transpose(2, 0, 1)
+        whole[at[:-1], :, at[1:]], whole[at[1:], :, at[:-1]] = upper.transpose(2, 0, 1)[:-1], upper.T[:-1]
+        found = np.linalg.solve(whole.reshape(2 * count, -1), right.transpose(2, 0, 1).reshape(2 * count, -1))
+        return found.reshape(count, 2, -1).transpose(1, 2, 0)
+    odd, inverse, odd_right = diagonal.shape[-1] // 2, _inverse(diagonal[..., 1::2]), right[..., 1::2].copy()
+    inner = diagonal.shape[-1] - odd - 1  # Odd unknowns that have an even one after them.
+    before, after = upper[..., : 2 * odd : 2].copy(), upper[..., 1::2][..., :inner].copy()
+    from_before, from_after = _times(before, inverse), _times(after.swapaxes(0, 1), inverse[..., :inner])
+    even_diagonal, even_right = diagonal[..., ::2].copy(), right[..., ::2].copy()
+    even_diagonal[..., :odd] -= _times(from_before, before.swapaxes(0, 1))
+    even_diagonal[..., 1:] -= _times(from_after, after)
+    even_right[..., :odd] -= _times(from_before, odd_right)
+    even_right[..., 1:] -= _times(from_after, odd_right[..., :inner])
     even_upper = np.zeros_like(even_diagonal)
-    even_upper[:inner] = -from_before[:inner] @ after[:inner]
+    even_upper[..., :inner] = -_times(from_before[..., :inner], after)
 
     found = np.empty_like(right)
-    found[::2] = even = _solve_tridiagonal(even_diagonal, even_upper, even_right)
-    left_over = right[1::2] - before.swapaxes(1, 2) @ even[:odd]
-    left_over[:inner] -= after[:inner] @ even[1:]
-    found[1::2] = inverse @ left_over
+    found[..., ::2] = even = _solve_tridiagonal(even_diagonal, even_upper, even_right)
+    odd_right -= _times(before.swapaxes(0, 1), even[..., :odd])
+    odd_right[..., :inner] -= _times(after, even[..., 1:])
+    found[..., 1::2] = _times(inverse, odd_right)
     return found
 
 
+def _times(blocks: Array, others: Array) -> Array:
+    return np.asarray(np.einsum("ijn,jkn->ikn", blocks, others))
+
+
 def _inverse(blocks: Array) -> Array:
-    (a, b), (c, d) = blocks.transpose(1, 2, 0)
-    return np.asarray((np.array([[d, -b], [-c, a]]) / (a * d - b * c)).transpose(2, 0, 1))
+    (a, b), (c, d) = blocks
+    return np.asarray(np.array([[d, -b], [-c, a]]) / (a * d - b * c))

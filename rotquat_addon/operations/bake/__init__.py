@@ -7,7 +7,7 @@ from typing import Any
 import bpy
 
 from ...blender.journal import Journal
-from ...blender.pose import Pose, keeping_pose, keyed_paths
+from ...blender.pose import Pose, keyed_paths
 from ...blender.results import result_for
 from ...blender.target import Target
 from ...core.arrays import Array
@@ -19,16 +19,19 @@ from ...steps import Steps, stage
 from ..common.change import make_lasting
 from ..common.dependants import Dependants
 from ..common.surroundings import follow_in_keying_sets
+from ..common.verify import Replay
 from .clips import frames_to_bake, plan_clips, playing, rest_pose
 from .keys import KeyPlanner
 from .model import BakeTarget, Clip
-from .proposal import choose_visual, refuse_for_live_constraints, verify
+from .proposal import choose_visual, frames_to_check, refuse_for_live_constraints, verify, watch
 from .sampling import sample
-from .summary import action_rows, add_notes
+from .summary import action_rows, with_notes
 from .targets import plan_targets
-from .write import baked_name, write_clip, write_settings
+from .write import write_clip, write_settings
 
 __all__ = ["bake", "frames_to_bake"]
+
+Rows = dict[BakeTarget, TargetResult]
 
 
 def bake(
@@ -40,35 +43,29 @@ def bake(
     for baked in targets:
         baked.skip = baked.skip or held.get(baked.target.struct)
     clips = plan_clips(targets, frames, on_screen, all_actions, index)
-    seen, rows = None, {}
-    if clips:
-        moving = (baked.target.obj for baked in targets if baked.is_constrained or baked.target.obj.animation_data)
-        with keeping_pose(bpy.context.scene.objects), showing(list(dict.fromkeys(moving))):
-            seen = yield from _plan(clips, targets, index, dependants, options)
-        if active := [baked for baked in targets if baked.is_active]:
-            add_notes(active, clips, index)
-            objects = {baked.target.obj for baked in active}
-            new = {
-                (b.target.obj, b.target.prefix + n)
-                for c in clips
-                for b in active
-                if b in c.baked
-                for n in c.baked[b].keys
-            }
-            unkeyed = Pose((obj, [path for path in keyed_paths(obj) if (obj, path) not in new]) for obj in objects)
-            with Journal() as journal:
-                rows = yield from _write(journal, clips, active, index)
-            bpy.context.view_layer.update()
-            unkeyed.restore()
+    unkeyed = Pose((obj, keyed_paths(obj)) for obj in {*bpy.context.scene.objects, *(target.obj for target in chosen)})
+    moving = [baked.target.obj for baked in targets if baked.is_constrained or baked.target.obj.animation_data]
+    rows: Rows = {}
+    try:
+        with showing(list(dict.fromkeys(moving))):
+            rows, seen = (yield from _bake(clips, targets, index, dependants, options)) if clips else ({}, None)
+    finally:
+        bpy.context.view_layer.update()
+        keyed = (
+            (baked.target, name)
+            for clip in clips
+            for baked in rows.keys() & clip.baked
+            for name in clip.baked[baked].keys
+        )
+        unkeyed.restore(leaving_out={(target.obj, target.prefix + name) for target, name in keyed})
     listed = (baked for baked in targets if baked in rows or baked.asked_for)
-    return Report(
-        tuple(rows.get(b) or result_for(b.target, "skipped", skip=b.skip) for b in listed), options.tolerance, seen
-    )
+    results = (rows.get(baked) or result_for(baked.target, "skipped", skip=baked.skip) for baked in listed)
+    return Report(tuple(results), options.tolerance, seen)
 
 
-def _plan(
+def _bake(
     clips: list[Clip], targets: list[BakeTarget], index: FileIndex, dependants: Dependants, options: Options
-) -> Steps[SceneDifference | None]:
+) -> Steps[tuple[Rows, SceneDifference | None]]:
     rest, share = rest_pose(clips), 0.6 / len(clips)
     for done, clip in enumerate(clips):
         yield from stage(_sample(clip, rest, index, options), done * share, (done + 1) * share)
@@ -77,10 +74,25 @@ def _plan(
     planner, seen = KeyPlanner(clips, index, options), None
     planner.update()
     refuse_for_live_constraints(targets, dependants)
-    if options.verify:
-        seen = yield from stage(verify(clips, targets, planner, rest, index, options), 0.7, 0.9)
     planner.update()
-    return seen
+    yield 0.7
+    if options.verify and (active := [baked.target for baked in targets if baked.is_active]):
+        replay, clip = Replay(index, active, options.radians), clips[0]
+        if not clip.action and not clip.on_screen:
+            # Most bakes hold at once, and the scene itself shows that sooner than two sandboxes do.
+            before = watch(replay, clip, frames_to_check(clip, replay, index), rest)
+            with Journal() as journal:
+                rows = _write(journal, clips, targets, index)
+                if seen := replay.holds(before, watch(replay, clip, before.frames * clip.stretch, rest)):
+                    yield 1
+                    return rows, seen
+                journal.roll_back()
+        seen = yield from stage(verify(clips, targets, planner, rest, index, replay), 0.7, 0.95)
+        planner.update()
+    with Journal() as journal:
+        rows = _write(journal, clips, targets, index)
+        yield 1
+    return rows, seen
 
 
 def _sample(clip: Clip, rest: Pose, index: FileIndex, options: Options) -> Steps[None]:
@@ -88,25 +100,21 @@ def _sample(clip: Clip, rest: Pose, index: FileIndex, options: Options) -> Steps
         yield from sample(clip, index, options.radians)
 
 
-def _write(
-    journal: Journal, clips: list[Clip], targets: list[BakeTarget], index: FileIndex
-) -> Steps[dict[BakeTarget, TargetResult]]:
-    rows = {baked: baked.result("baked") for baked in targets}
-    active_actions = [data.action for obj in {b.target.obj for b in targets} if (data := obj.animation_data)]
+def _write(journal: Journal, clips: list[Clip], targets: list[BakeTarget], index: FileIndex) -> Rows:
+    targets = [baked for baked in targets if baked.is_active]
+    rows = {baked: told.result("baked") for baked, told in with_notes(targets, clips, index).items()}
     for clip in clips:
         if not (own := [baked for baked in clip.targets if baked in rows]):
             continue
+        active = {obj: obj.animation_data and obj.animation_data.action for obj in clip.objects}
         written = write_clip(journal, clip, own, index)
-        for old in [clip.action] if clip.action else active_actions:
-            if old and not old.library:
+        for obj in written:
+            if (old := clip.action or active[obj]) and not old.library:
                 journal.set(old, "use_fake_user", True)
-        for action, _ in list(written.values())[:1] if clip.action else ():
-            action.name, action.use_fake_user = baked_name(clip.action), True
         for baked in own:
             rows[baked] = replace(rows[baked], actions=(*rows[baked].actions, *action_rows(baked, clip, written)))
     write_settings(journal, targets, clips, index)
     for baked in targets:
         make_lasting(journal, baked, index.rights)
     follow_in_keying_sets(journal, targets)
-    yield 1
     return rows

@@ -19,7 +19,7 @@ from .model import BakedKeys, BakeTarget, Clip, Motion
 from .targets import blends_over_strips
 
 TIGHTNESS = (1, 1 / 4, 0)  # Shares of the tolerance; the last keys every sample.
-_EFFORT = 3
+_EFFORT = 2
 _STILL = 1e-6
 _ROUNDING = 1e-6  # Of a location or scale that has been through float32 matrices, against its size.
 

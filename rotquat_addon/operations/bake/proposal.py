@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...blender.pose import Pose, keeping_pose
+from ...blender.pose import Pose
 from ...blender.target import Target
 from ...core.arrays import Array
 from ...index.file import FileIndex
-from ...options import Options
-from ...replay.recording import Recording, compare, record
+from ...replay.frames import spread
+from ...replay.recording import Recording, compare
 from ...replay.sandbox import Sandbox
 from ...report import SceneDifference
-from ...steps import Steps, finish, stage
+from ...steps import Steps, stage
 from ..common.dependants import Dependants
 from ..common.frames import telling_frames
 from ..common.verify import Movement, Proposal, Replay
@@ -21,6 +21,8 @@ from .keys import TIGHTNESS, KeyPlanner
 from .model import BakeTarget, Clip
 from .sampling import player
 from .write import write_clip, write_settings
+
+_LEAST_FRAMES = 8
 
 
 def choose_visual(targets: list[BakeTarget], clips: list[Clip], index: FileIndex) -> None:
@@ -61,19 +63,29 @@ def _leave_constraints_on(baked: BakeTarget) -> None:
         member.is_visual = False
 
 
+def frames_to_check(clip: Clip, replay: Replay, index: FileIndex) -> Array:
+    """As times of the clip's keys. The fit has seen every frame, so a short clip gets by with a third of them."""
+    likely = telling_frames(index, replay.objects, (clip.times[0], clip.times[-1]), other_keys=bool(clip.action))
+    times = clip.times.take(np.searchsorted(clip.times, likely), mode="clip")
+    return spread(times, max(len(clip.times) // 3, _LEAST_FRAMES))
+
+
+def watch(replay: Replay, clip: Clip, times: Array, rest: Pose) -> Recording:
+    with playing(clip, rest):
+        return replay.watch(player(clip), times / clip.stretch)
+
+
 def verify(
-    clips: list[Clip], targets: list[BakeTarget], planner: KeyPlanner, rest: Pose, index: FileIndex, options: Options
+    clips: list[Clip], targets: list[BakeTarget], planner: KeyPlanner, rest: Pose, index: FileIndex, replay: Replay
 ) -> Steps[SceneDifference | None]:
     """What one clip takes back changes the others, so they are all played until that stops."""
-    replay, done = Replay(index, [baked.target for baked in targets if baked.is_active], options.radians), 0.0
+    done = 0.0
     while True:
         state, seen = [(baked.is_active, baked.is_visual) for baked in targets], []
         for clip in clips:
-            likely = telling_frames(
-                index, replay.objects, (clip.times[0], clip.times[-1]), other_keys=bool(clip.action)
+            steps = replay.verify(
+                _Bake(clip, targets, planner, rest, index, replay), frames_to_check(clip, replay, index)
             )
-            frames = np.unique(clip.times.take(np.searchsorted(clip.times, likely), mode="clip"))
-            steps = replay.verify(_Bake(clip, targets, planner, rest, index, replay), frames)
             seen.append((yield from stage(steps, done, done := done + (1 - done) / (1 + len(clips)))))
         if len(clips) == 1 or state == [(baked.is_active, baked.is_visual) for baked in targets]:
             return max(filter(None, seen), key=lambda difference: difference.degrees, default=None)
@@ -125,10 +137,7 @@ class _Bake(Proposal):
     def excused(self, before: Recording, after: Recording) -> dict[Target, Array]:
         """A sandbox has no simulations, handlers or unkeyed poses. Where that shows, it proves nothing."""
         if self._unfaithful is None:
-            clip, objects = self._clip, {obj.name_full: obj for obj in self._clip.objects}
-            with keeping_pose(self._replay.objects), playing(clip, self._rest):
-                real = finish(record(player(clip), before.frames / clip.stretch, objects))
-            difference = compare(real, before)
+            difference = compare(watch(self._replay, self._clip, before.frames, self._rest), before)
             masks = dict(zip(difference.places, (difference.scene > self._replay.limit / 5).T, strict=True))
             self._unfaithful = {t: mask for t in self._by_target if (mask := masks[t.place]).any()}
         return self._unfaithful

@@ -1,13 +1,13 @@
 """Reads what the targets evaluate to, frame by frame, in bulk."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
 from bpy.types import Object
 
-from ...blender.target import MODE_PROPERTY, ROTATIONS, delta_property, rotation_property
+from ...blender.target import MODE_NUMBERS, MODE_PROPERTY, ROTATIONS, delta_property, rotation_property
 from ...core.arrays import Array
 from ...core.forms import form_of
 from ...core.transforms import Channels, split_transforms, without_deltas
@@ -31,7 +31,7 @@ def read_motions(
         graph = play(frame)
         for reader in readers:
             reader.read(row, reader.obj.evaluated_get(graph))
-    return {baked: reader.motion(baked, frames, slack) for reader in readers for baked in reader.targets}
+    return {baked: motion for reader in readers for baked, motion in reader.motions(frames, slack)}
 
 
 class _Reader:
@@ -70,23 +70,45 @@ class _Reader:
                 bone = bones[self._numbers[baked]]
                 bases[row] = obj.convert_space(pose_bone=bone, matrix=bone.matrix, from_space="POSE", to_space="LOCAL")
 
-    def motion(self, baked: BakeTarget, frames: Array, slack: float) -> Motion | None:
-        found = self._object if baked is self._own else {n: v[:, self._numbers[baked]] for n, v in self._bones.items()}
-        rotation, delta = np.tile(form_of("QUATERNION").identity, (2, len(frames), 1))
-        modes = np.array(self._modes.get(baked, [baked.old_mode]))
-        for mode in np.unique(modes).tolist():
-            rows = np.broadcast_to(modes == mode, len(frames))
+    def motions(self, frames: Array, slack: float) -> Iterator[tuple[BakeTarget, Motion | None]]:
+        if self._own:
+            yield from self._motions(
+                [self._own], {n: values[None] for n, values in self._object.items()}, frames, slack
+            )
+        if columns := list(self._numbers.values()):
+            found = {name: values[:, columns].swapaxes(0, 1) for name, values in self._bones.items()}
+            yield from self._motions(list(self._numbers), found, frames, slack)
+
+    def _motions(
+        self, targets: list[BakeTarget], found: dict[str, Array], frames: Array, slack: float
+    ) -> Iterator[tuple[BakeTarget, Motion | None]]:
+        """`found` is by target, then by frame."""
+        rotation, delta = np.tile(form_of("QUATERNION").identity, (2, len(targets), len(frames), 1))
+        modes = np.array(
+            [
+                [MODE_NUMBERS[m] for m in self._modes[b]]
+                if b in self._modes
+                else np.full(len(frames), MODE_NUMBERS[b.old_mode])
+                for b in targets
+            ]
+        )
+        for mode, number in MODE_NUMBERS.items():
             for poses, name in ((rotation, rotation_property(mode)), (delta, delta_property(mode))):
-                if name in found:
+                if name in found and (rows := modes == number).any():
                     with np.errstate(invalid="ignore"):
                         poses[rows] = form_of(mode).to_quaternions(found[name][rows].T.astype(np.float64)).T
-        own = Channels(found["location"].astype(np.float64), rotation, found["scale"].astype(np.float64))
-        basis = self._bases[baked].astype(np.float64) if baked in self._bases else None
-        if not all(np.isfinite(part).all() for part in (*own, delta, *([] if basis is None else [basis]))):
-            return None
-        if basis is None:
-            return Motion(frames, own, delta)
-        if baked is self._own:
-            basis = without_deltas(basis, Channels(found["delta_location"], delta, found["delta_scale"]))
-        visual, shear = split_transforms(basis, own.scale)
-        return Motion(frames, own, delta, visual if shear.max() <= slack else None)
+        location, scale = (found[name].astype(np.float64) for name in ("location", "scale"))
+        is_finite = np.isfinite(np.concatenate([location, scale, rotation, delta], axis=2)).all(axis=(1, 2))
+        is_finite &= [baked not in self._bases or np.isfinite(self._bases[baked]).all() for baked in targets]
+        visuals: dict[int, Channels] = {}
+        if rows := [row for row, baked in enumerate(targets) if baked in self._bases and is_finite[row]]:
+            bases = np.concatenate([self._bases[targets[row]] for row in rows]).astype(np.float64)
+            if "delta_location" in found:
+                bases = without_deltas(bases, Channels(found["delta_location"][0], delta[0], found["delta_scale"][0]))
+            channels, shear = split_transforms(bases, scale[rows].reshape(-1, 3))
+            parts = [part.reshape(len(rows), len(frames), -1) for part in channels]
+            fitting = np.flatnonzero(shear.reshape(len(rows), -1).max(axis=1) <= slack).tolist()
+            visuals = {rows[at]: Channels(*(part[at] for part in parts)) for at in fitting}
+        for row, baked in enumerate(targets):
+            own = Channels(location[row], rotation[row], scale[row])
+            yield baked, Motion(frames, own, delta[row], visuals.get(row)) if is_finite[row] else None

@@ -21,9 +21,9 @@ from .model import BakeTarget, Clip, Motion
 from .reading import read_motions
 from .targets import animated_paths
 
-_MAX_STEP = np.radians(25)  # A smooth curve through samples this close stays on a steady spin.
+_MAX_STEP = np.radians(45)  # A smooth curve through samples this close stays on a steady spin.
 _GLIMPSE = 1 / 256  # Frames; long enough to see a speed, and too short to hide a turn.
-_GLIMPSES = 4
+_GLIMPSES = 2
 _MAX_PARTS = 64
 
 Read = Callable[[Array, list[BakeTarget]], dict[BakeTarget, Motion]]
@@ -49,7 +49,7 @@ def sample(clip: Clip, index: FileIndex, slack: float) -> Steps[None]:
         more = finish(read_motions(timeline.play, frames, targets, animated, slack))
         return {baked: motion for baked, motion in more.items() if motion}
 
-    if len(clip.frames) > 1:
+    if len(clip.frames) > 1 and motions:
         _sample_between(clip, motions, read, _Samples(clip, index).include)
     clip.motions = {baked: replace(motion, times=motion.times * clip.stretch) for baked, motion in motions.items()}
 
@@ -83,44 +83,56 @@ def _sample_between(
     clip: Clip, motions: dict[BakeTarget, Motion], read: Read, is_samples: Callable[[BakeTarget], bool]
 ) -> None:
     frames, gap = clip.frames, float(clip.frames[1] - clip.frames[0])
+    chords = dict(zip(motions, _turns(list(motions.values())), strict=True))
 
-    def speeds(steps: Array, targets: list[BakeTarget], share: float) -> dict[BakeTarget, Array]:
-        """How far each target would turn in those steps, at the speed that it has part of the way."""
-        times = frames[steps] + share * gap
-        found = read(np.column_stack([times, times + _GLIMPSE * gap]).ravel(), targets)
-        return {baked: _turns(motion)[::2] / _GLIMPSE for baked, motion in found.items()}
-
-    # A whole turn a frame looks like none, so a few steps are checked whatever they show.
-    glimpsed = speeds(spread(np.arange(len(frames) - 1), _GLIMPSES), list(motions), 0.4)
-    fast = {}
-    for baked, motion in motions.items():
-        steps = _turns(motion) > _MAX_STEP
-        hidden = baked in glimpsed and glimpsed[baked].max() > np.pi
-        if (hidden or steps.any()) and not is_samples(baked):
-            fast[baked] = steps | hidden
+    # A whole turn a frame looks like none, so a few steps are looked into whatever they show.
+    some = spread(np.arange(len(frames) - 1), _GLIMPSES + 2)[1:-1] if len(frames) > 3 else np.zeros(1, int)
+    glimpsed = read(_glimpses(frames[some] + gap / 2, gap), list(motions))
+    speeds = _turns(list(glimpsed.values()))[:, ::2] / _GLIMPSE
+    fast = {baked: chords[baked] > _MAX_STEP for baked in glimpsed}
+    for baked, speed in zip(glimpsed, speeds.max(axis=1), strict=True):
+        fast[baked] |= speed > 2 * np.pi - _MAX_STEP
+    fast = {
+        baked: _with_blind_spots(steps, chords[baked])
+        for baked, steps in fast.items()
+        if steps.any() and not is_samples(baked)
+    }
     if not fast:
         return
-    for steps in fast.values():  # A spin passes through whole turns a frame as it speeds up.
-        steps[steps.argmax() : len(steps) - steps[::-1].argmax()] |= steps.sum() > 0.1 * len(steps)
+
     steps = np.flatnonzero(np.any(list(fast.values()), axis=0))
-    looks = [speeds(steps, list(fast), share) for share in (0.1, 0.5, 0.9)]
-    parts = {}
-    for baked in (baked for baked in fast if all(baked in look for look in looks)):
-        wanted = np.max([look[baked] for look in looks], axis=0) / _MAX_STEP
-        parts[baked] = np.minimum(2 ** np.ceil(np.log2(np.maximum(wanted, 1))), _MAX_PARTS).astype(int)
-    parts = {baked: own for baked, own in parts.items() if own.max() > 1}
-    if not parts:
-        return
-    most = np.max(list(parts.values()), axis=0)
+    middles = read(_glimpses(frames[steps] + gap / 2, gap), list(fast))
+    speeds = _turns(list(middles.values()))[:, ::2] / _GLIMPSE
+    parts = np.minimum(2 ** np.ceil(np.log2(np.maximum(speeds / _MAX_STEP, 1))), _MAX_PARTS).astype(int)
+    most = parts.max(axis=0)
     step, position = ragged(most - 1)
-    for baked, more in read(frames[steps][step] + gap * (position + 1) / most[step], list(parts)).items():
-        motions[baked] = _merged(motions[baked], more, (position + 1) * parts[baked][step] % most[step] == 0)
+    is_middle = 2 * (position + 1) == most[step]
+    step, position = step[~is_middle], position[~is_middle]
+    others = read(frames[steps][step] + gap * (position + 1) / most[step], list(middles)) if len(step) else {}
+    for (baked, middle), own in zip(middles.items(), parts, strict=True):
+        motions[baked] = _merged(motions[baked], middle, np.column_stack([own > 1, own < 0]).ravel())
+        if baked in others:
+            motions[baked] = _merged(motions[baked], others[baked], (position + 1) * own[step] % most[step] == 0)
 
 
-def _turns(motion: Motion) -> Array:
-    """From each sample to the next."""
-    rotations = (motion.visual or motion.own).rotation.T, motion.delta.T
-    return np.asarray(sum(angle_between(poses[:, 1:], poses[:, :-1]) for poses in rotations))
+def _with_blind_spots(fast: Array, chords: Array) -> Array:
+    """A spin that has passed half a turn a frame seems to slow down as it speeds up."""
+    beyond = np.flatnonzero(chords > np.pi - _MAX_STEP / 2)
+    if len(beyond) > _GLIMPSES:
+        fast[beyond[0] :] = True
+    return fast
+
+
+def _glimpses(times: Array, gap: float) -> Array:
+    """Each time, and the instant after it."""
+    return np.column_stack([times, times + _GLIMPSE * gap]).ravel()
+
+
+def _turns(motions: list[Motion]) -> Array:
+    """For each motion, from each sample to the next."""
+    poses = np.array([[(motion.visual or motion.own).rotation, motion.delta] for motion in motions])
+    poses = np.moveaxis(poses, -1, 0)
+    return np.asarray(angle_between(poses[..., 1:], poses[..., :-1]).sum(axis=1))
 
 
 def _merged(motion: Motion, more: Motion, wanted: Array) -> Motion:

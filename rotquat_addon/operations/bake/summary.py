@@ -16,12 +16,18 @@ from .model import BakeTarget, Clip
 from .write import Written, drivers_to_mute
 
 
-def add_notes(targets: list[BakeTarget], clips: list[Clip], index: FileIndex) -> None:
-    """To be called before the write."""
+def with_notes(targets: list[BakeTarget], clips: list[Clip], index: FileIndex) -> dict[BakeTarget, BakeTarget]:
+    """A copy of each target with all that is to be said of it. To be called before the write."""
     first = {baked: clip for clip in reversed(clips) for baked in clip.baked}
-    for baked in targets:
-        baked.notes = dict.fromkeys([*_notes(baked, first[baked], index), *baked.notes])
-    _warn_of_other_actions([baked for baked in targets if not first[baked].action], first, index)
+    told = {
+        baked: replace(
+            baked, notes=dict.fromkeys([*_notes(baked, first[baked], index), *baked.notes]), warnings={**baked.warnings}
+        )
+        for baked in targets
+    }
+    for baked, cause in _upset_actions([baked for baked in targets if not first[baked].action], first, index):
+        told[baked].warn("actions_upset", cause)
+    return told
 
 
 def _notes(baked: BakeTarget, clip: Clip, index: FileIndex) -> Iterator[str]:
@@ -48,7 +54,9 @@ def _notes(baked: BakeTarget, clip: Clip, index: FileIndex) -> Iterator[str]:
         yield f"Not baked, and no longer turning it in the new mode: {some_names(names, len(names))}."
 
 
-def _warn_of_other_actions(targets: list[BakeTarget], clips: dict[BakeTarget, Clip], index: FileIndex) -> None:
+def _upset_actions(
+    targets: list[BakeTarget], clips: dict[BakeTarget, Clip], index: FileIndex
+) -> Iterator[tuple[BakeTarget, str]]:
     """One warning for each object, naming the actions that key anything that its baked targets followed."""
     for obj, own in grouped(targets, lambda baked: baked.target.obj).items():
         playing = {user.channelbag for user in index.actions.by_object.get(obj, ()) if user.in_stack}
@@ -65,7 +73,7 @@ def _warn_of_other_actions(targets: list[BakeTarget], clips: dict[BakeTarget, Cl
         ]
         if upset:
             cause = f"These actions were not baked, and no longer play as they did: {some_names(upset, len(upset))}."
-            (cut or switched)[0].warn("actions_upset", cause)
+            yield (cut or switched)[0], cause
 
 
 def action_rows(baked: BakeTarget, clip: Clip, written: Written) -> Iterator[ActionResult]:

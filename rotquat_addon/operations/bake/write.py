@@ -32,6 +32,8 @@ def write_clip(
         by_object[baked.target.obj].append(baked)
     written: Written = {}
     shared = clip.action and journal.adopt(clip.action.copy())
+    if shared:
+        shared.name, shared.use_fake_user = baked_name(clip.action), True
     for obj, own in by_object.items():
         driven = {curve.data_path for curve in obj.animation_data.drivers} if obj.animation_data else set()
         animated = animated_paths(obj, index, bool(clip.action)) - driven | keyed_paths(obj)

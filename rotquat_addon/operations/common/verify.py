@@ -16,7 +16,7 @@ from ...core.arrays import Array
 from ...index.drivers import DriverRef, place_of, sources_of
 from ...index.file import FileIndex
 from ...replay.blame import find_causes
-from ...replay.recording import Difference, Recording, compare
+from ...replay.recording import Difference, Player, Recording, Value, compare, record
 from ...replay.sandbox import Sandbox, Subjects, sandbox
 from ...report import SceneDifference, some_names
 from ...steps import Steps, finish, stage
@@ -107,6 +107,20 @@ class Replay:
     def record(self, frames: Array, *writes: Callable[[Sandbox], object]) -> Steps[Recording]:
         with self.sandbox(*writes) as box:
             return (yield from box.record(frames))
+
+    def watch(self, play: Player, frames: Array) -> Recording:
+        """The same subjects, as the user's own scene plays them."""
+        values = [
+            Value(place, ref.owner, ref.curve.data_path, ref.curve.array_index)
+            for place, ref in self._drivers.items()
+            if not ref.curve.mute
+        ]
+        return finish(record(play, frames, self._objects_by_name, values))
+
+    def holds(self, before: Recording, after: Recording) -> SceneDifference | None:
+        """The worst difference, if that is within the limit."""
+        difference = compare(before, after)
+        return _worst(difference, np.array(True)) if difference.scene.max(initial=0) <= self.limit else None
 
     def verify(self, proposal: Proposal, frames: Array, shown: Array | None = None) -> Steps[SceneDifference | None]:
         """Only differences on the frames that are `shown` (a mask) count against a target."""

@@ -29,7 +29,7 @@ from .channels import Property, read_properties
 from .points import Points
 
 _DEFAULT_SHARE = 1e-3  # Of the rig's size.
-_LOCAL_ROUNDS, _MAX_ROUNDS = 12, 24
+_MAX_ROUNDS = 32
 _WATCHED = 0.75  # Of the distance. Between full plays, only frames this close to it are played.
 
 
@@ -87,7 +87,7 @@ def _thin(
         holds = distances.max() <= limit
         if (holds and len(rows) == len(frames)) or attempt == _MAX_ROUNDS:
             break
-        _fit(budget.tighten(frames, distances / limit, everywhere=attempt >= _LOCAL_ROUNDS), effort=0)
+        _fit(budget.tighten(frames, distances / limit, attempt), effort=0)
         is_last = holds or attempt + 1 == _MAX_ROUNDS
         rows = np.flatnonzero(is_last | (distances.max(axis=1) > _WATCHED * limit))
     row, column = np.unravel_index(distances.argmax(), distances.shape)

@@ -13,9 +13,10 @@ from ..common.chains import chain_lengths
 from .channels import Property
 from .points import Points
 
-_FIRST_SHARE = 1.25  # Generous: errors seldom peak together, and where they do the budget is cut there alone.
+_FIRST_SHARE = 2.2  # Generous: errors seldom peak together, and where they do the budget is cut there alone.
 _MAX_TURN = 0.2  # Radians. Even a bone of no length should still point the right way.
-_MARGIN = 0.9
+_MARGIN = 0.95
+_LOCAL_ROUNDS = 16
 _FRAMES_FOR_LEVERS = 32
 
 
@@ -60,12 +61,12 @@ class Budget:
                 allowed = min(allowed, _MAX_TURN, 0.98 * (max_turn or np.inf))
             found.samples = replace(found.samples, allowed=np.full(len(found.samples.times), allowed))
 
-    def tighten(self, frames: Array, excess: Array, everywhere: bool) -> list[Property]:
+    def tighten(self, frames: Array, excess: Array, attempt: int) -> list[Property]:
         """Where a point strays `excess` times the distance, all that move it must do better by as much.
 
-        `everywhere` is for when that has not helped: then something else than a known input moves the point.
+        Each attempt asks for more. When many have not helped, something else than a known input moves the point.
         """
-        changed = []
+        changed, everywhere = [], attempt >= _LOCAL_ROUNDS
         for found in (found for found in self._properties if found.keys):
             own = (excess if everywhere else excess[:, self.followers[found.target]]).max(axis=1)
             if not (over := own > 1).any():
@@ -75,9 +76,7 @@ class Budget:
             allowed = np.array(samples.allowed)
             at = np.searchsorted(samples.times, times).clip(0, len(errors) - 1)
             # An error that is small beside its budget is not what moved the point.
-            np.minimum.at(allowed, at, np.maximum(errors[at], allowed[at] / 2) * _MARGIN / own[over])
-            if everywhere:
-                allowed *= 0.5
+            np.minimum.at(allowed, at, np.maximum(errors[at], allowed[at] / 2) * _MARGIN ** (1 + attempt) / own[over])
             found.samples = replace(samples, allowed=allowed, start=found.fit.keys.times)
             changed.append(found)
         return changed
