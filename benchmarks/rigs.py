@@ -6,7 +6,7 @@ import bpy
 import numpy as np
 
 from rotquat_addon.blender import compat
-from rotquat_addon.index.actions import ActionIndex
+from rotquat_addon.index.file import FileIndex
 
 KEY_SPACING = 5
 REACH = 0.6  # Radians; each hand-made key is anywhere within this on every axis.
@@ -27,7 +27,7 @@ def load(name: str) -> Any:
 
 
 def actions_of(rig: Any) -> list[tuple[Any, compat.Slot]]:
-    bags = dict.fromkeys(use.channelbag for use in ActionIndex().by_object.get(rig, ()))
+    bags = dict.fromkeys(use.channelbag for use in FileIndex().actions.by_object.get(rig, ()))
     return [(bag.action, bag.slot) for bag in bags if bag.index]
 
 

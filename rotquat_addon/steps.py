@@ -27,7 +27,7 @@ def stage(steps: Steps[Result], start: float, end: float) -> Steps[Result]:
 
 @contextmanager
 def _no_collection() -> Iterator[None]:
-    """A run makes many small objects and frees few, so Python's cycle collector would only search them again and again."""
+    """A run makes many small objects and frees few, which the cycle collector would search again and again."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

@@ -18,6 +18,16 @@ def empty_file(request):
         bpy.context.scene.frame_end = 96
 
 
+def pytest_addoption(parser):
+    parser.addoption("--exhaustive", action="store_true", help="run the long sweeps too")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--exhaustive"):
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("exhaustive")])
+        items[:] = [item for item in items if not item.get_closest_marker("exhaustive")]
+
+
 @pytest.fixture
 def registered(empty_file):
     from rotquat_addon import ui
@@ -30,6 +40,8 @@ def registered(empty_file):
 @pytest.hookimpl(trylast=True)
 def pytest_sessionfinish(session, exitstatus):
     session.config.stash[_STATUS] = int(exitstatus)
+    if processes := sys.modules.get("support.processes"):
+        processes.stop_shared_worker()
 
 
 @pytest.hookimpl(trylast=True)

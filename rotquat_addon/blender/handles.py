@@ -11,7 +11,7 @@ from ..core.arrays import Array
 from ..core.curves import Keys
 from ..core.fitting.automatic import AutomaticHandles
 from . import compat
-from .write import add_cycle, set_handles
+from .write import add_cycle, handle_types
 
 
 @contextmanager
@@ -35,10 +35,13 @@ def automatic_handles() -> Iterator[AutomaticHandles]:
         mixed = keys.automatic is not None and not keys.automatic.all()
         curve = curve_for(keys, mixed)
         points, (left, right) = curve.keyframe_points, np.empty((2, *keys.points.shape), np.float32)
+        for name, types in handle_types(keys).items() if mixed else ():
+            points.foreach_set(name, types)
         for channel, places in enumerate(keys.points):
             points.foreach_set("co", places.ravel())
             if mixed:
-                set_handles(points, keys, channel)
+                points.foreach_set("handle_left", keys.left[channel].ravel())
+                points.foreach_set("handle_right", keys.right[channel].ravel())
             compat.recalculate_handles(curve)
             points.foreach_get("handle_left", left[channel].ravel())
             points.foreach_get("handle_right", right[channel].ravel())

@@ -14,6 +14,8 @@ from ..core.curves import KeyType, Mark
 
 _BACK_BASE, _BACK_STEP = 1.7020, 0.00001  # Near Blender's 1.70158, should the key ever get Back easing.
 _ALL_BITS = Mark.FITTED | Mark.ADDED | Mark.WAS_LINEAR
+_BACKS = (_BACK_BASE + _BACK_STEP * np.arange(_ALL_BITS + 1)).astype(np.float32)
+_DEFAULT_PERIOD = np.float32(4.1)
 
 
 @contextmanager
@@ -39,15 +41,18 @@ def _floats(points: Any, name: str) -> Array:
     return out
 
 
-def write_marks(points: Any, marks: Array, values: Array) -> None:
-    points.foreach_set("back", (_BACK_BASE + _BACK_STEP * marks).astype(np.float32))
-    if (added := marks & Mark.ADDED > 0).any():
-        points.foreach_set("period", np.where(added, values, np.float32(4.1)))  # Blender's default.
+def stored_marks(marks: Array, values: Array) -> tuple[Array, Array | None]:
+    """Each key's `back`; and each channel's `period`, if some key was added."""
+    added = marks & Mark.ADDED > 0
+    return _BACKS[marks], np.where(added, values, _DEFAULT_PERIOD) if added.any() else None
 
 
 def read_marks(points: Any, values: Array, types: Array) -> Array | None:
     """None if no key is marked. An added key that was re-posed or retyped is the animator's now."""
-    steps = (_floats(points, "back") - np.float32(_BACK_BASE)) / np.float32(_BACK_STEP)
+    backs = _floats(points, "back")
+    if backs[backs.argmax()] < _BACK_BASE:  # Several times faster than max() on short arrays.
+        return None
+    steps = (backs - np.float32(_BACK_BASE)) / np.float32(_BACK_STEP)
     marked = (steps > 0.5) & (steps < _ALL_BITS + 0.5)
     if not marked.any():
         return None

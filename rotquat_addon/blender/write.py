@@ -8,10 +8,10 @@ import numpy as np
 from bpy.types import Action, FCurve
 
 from ..core.arrays import Array
-from ..core.curves import Cycle, Interpolation, Keys
+from ..core.curves import Cycle, Interpolation, Keys, Mark
 from . import compat
 from .journal import Journal
-from .marks import write_marks
+from .marks import stored_marks
 from .read import ALIGNED, AUTO_CLAMPED
 
 OBJECT_GROUP = "Object Transforms"
@@ -43,9 +43,9 @@ class Editor:
         if not self._is_new:
             self._journal.on_undo(partial(self._take_back, path, first_index, len(keys.points)))
         colours = "AUTO_YRGB" if path.endswith(("quaternion", "angle")) else "AUTO_RGB"
-        for index in range(len(keys.points)):
-            curve = compat.new_fcurve(self.channels, path, first_index + index, style.group)
-            fill(curve, keys, index)
+        curves = [compat.new_fcurve(self.channels, path, first_index + i, style.group) for i in range(len(keys.points))]
+        fill(dict(enumerate(curves)), keys)
+        for curve in curves:
             curve.color_mode = colours
             if style.mute or style.lock or style.hide:
                 curve.mute, curve.lock, curve.hide = style.mute, style.lock, style.hide
@@ -79,23 +79,36 @@ def single_channel_keys(times: Array, values: Array, kind: int = Interpolation.L
     return Keys(points, np.full(len(times), kind, np.uint8), np.zeros(len(times), np.uint8))
 
 
-def fill(curve: FCurve, keys: Keys, channel: int) -> None:
-    points: Any = curve.keyframe_points
-    if curve.auto_smoothing != keys.smoothing:  # Before there are keys, since this merges close ones.
-        curve.auto_smoothing = keys.smoothing  # type: ignore[assignment]
-    points.add(len(keys.interpolation))
-    points.foreach_set("co", keys.points[channel].ravel())
-    points.foreach_set("interpolation", keys.interpolation)
-    if np.count_nonzero(keys.key_types):
-        points.foreach_set("type", keys.key_types)
-    if keys.marks is not None:
-        write_marks(points, keys.marks, keys.points[channel, :, 1])
-    if keys.cycle:
-        add_cycle(curve, keys.cycle)
-    if keys.left is None:
-        compat.recalculate_handles(curve)
-    else:
-        set_handles(points, keys, channel)
+def fill(curves: dict[int, FCurve], keys: Keys) -> None:
+    """Gives empty curves their channels of the keys. What a new key has anyway is not written."""
+    is_automatic = keys.left is None or (keys.automatic is not None and keys.automatic.all())
+    shared = {"interpolation": keys.interpolation} if (keys.interpolation != Interpolation.BEZIER).any() else {}
+    shared |= {"type": keys.key_types} if keys.key_types.any() else {}
+    shared |= {} if is_automatic else handle_types(keys)
+    own = {"co": keys.points} | ({} if is_automatic else {"handle_left": keys.left, "handle_right": keys.right})
+    if keys.marks is not None and (not is_automatic or (keys.marks != Mark.FITTED).any()):
+        shared["back"], periods = stored_marks(keys.marks, keys.points[..., 1])
+        own |= {} if periods is None else {"period": periods}
+    for channel, curve in curves.items():
+        if curve.auto_smoothing != keys.smoothing:  # Before there are keys, since this merges close ones.
+            curve.auto_smoothing = keys.smoothing  # type: ignore[assignment]
+        if keys.cycle:
+            add_cycle(curve, keys.cycle)
+        points: Any = curve.keyframe_points
+        points.add(len(keys.interpolation))
+        for name, values in shared.items():
+            points.foreach_set(name, values)
+        for name, values in own.items():
+            points.foreach_set(name, values[channel].ravel())
+        if is_automatic:
+            compat.recalculate_handles(curve)
+
+
+def handle_types(keys: Keys) -> dict[str, Array]:
+    types = keys.aligned * ALIGNED  # Free is zero.
+    if keys.automatic is not None:
+        types[keys.automatic] = AUTO_CLAMPED
+    return {"handle_left_type": types, "handle_right_type": types}
 
 
 def rewrite(curve: FCurve, keys: Keys, channel: int) -> None:
@@ -104,18 +117,7 @@ def rewrite(curve: FCurve, keys: Keys, channel: int) -> None:
         curve.convert_to_keyframes(0, 1)
     curve.keyframe_points.clear()
     curve.extrapolation = "CONSTANT"
-    fill(curve, keys, channel)
-
-
-def set_handles(points: Any, keys: Keys, channel: int) -> None:
-    assert keys.left is not None and keys.right is not None and keys.aligned is not None
-    types = keys.aligned * ALIGNED  # Free is zero.
-    if keys.automatic is not None:
-        types[keys.automatic] = AUTO_CLAMPED
-    points.foreach_set("handle_left_type", types)
-    points.foreach_set("handle_right_type", types)
-    points.foreach_set("handle_left", keys.left[channel].ravel())
-    points.foreach_set("handle_right", keys.right[channel].ravel())
+    fill({channel: curve}, keys)
 
 
 def add_cycle(curve: FCurve, cycle: Cycle) -> None:

@@ -175,7 +175,9 @@ class Keys:
     def around(self, times: Array) -> "Keys":
         """Just the keys that it takes to play the given times."""
         after = np.searchsorted(self.times, times)
-        return self if self.cycle else self.select(np.unique(np.clip([after - 1, after], 0, len(self.times) - 1)))
+        needed = np.unique(np.clip([after - 1, after], 0, len(self.times) - 1))
+        # Automatic handles would follow their new neighbours.
+        return self if self.cycle else replace(self.select(needed), automatic=None)
 
     def curves(self) -> tuple[Curve, ...]:
         return tuple(

@@ -156,9 +156,8 @@ class ActionIndex:
             limited = solo or (len(data.nla_tracks) > 0 and data.action_extrapolation != "HOLD")
             blends = data.action_blend_type != "REPLACE" or data.action_influence != 1 or limited
             channelbag, frames = self._channelbag(action, slot, obj), self._timeline(obj, action)
-            settings = [data.drivers, *([channelbag.channels.fcurves] if channelbag.channels else [])]
-            blends = blends or any(curves.find(path) for curves in settings for path in _BLEND_SETTINGS)
-            yield ActionUser("active", obj, channelbag, frames, data, in_stack=True, blends=blends)
+            blends = blends or (channelbag.channels and any(map(channelbag.channels.fcurves.find, _BLEND_SETTINGS)))
+            yield ActionUser("active", obj, channelbag, frames, data, in_stack=True, blends=bool(blends))
         for track in data.nla_tracks:
             in_stack = data.use_nla and (track.is_solo if solo else not track.mute)
             yield from self._strips(obj, list(track.strips), in_stack, False)

@@ -101,7 +101,7 @@ class Drivers:
         if "parent" in expression:
             found |= {Target.of(target.struct.parent) for target in found if target.struct.parent}
         for obj in {target.obj for target in found if target.obj.pose}:
-            if bones := {Target.of(bone) for name in names if (bone := obj.pose.bones.get(name))}:
+            if bones := {Target.at(obj, name) for name in names if name in obj.pose.bones}:
                 found = found - {Target.of(obj)} | bones
         return found
 

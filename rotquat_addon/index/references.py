@@ -78,7 +78,7 @@ class References:
 
     @cached_property
     def _frames_by_block(self) -> dict[ID, list[float]]:
-        found = defaultdict(list)
+        found: dict[ID, list[float]] = defaultdict(list)
         for scene in bpy.data.scenes if len(bpy.data.scenes) > 1 else ():
             shown = frames_shown(scene)
             for block in self.inputs([scene], into_scenes=True):

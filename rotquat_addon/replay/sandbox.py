@@ -83,7 +83,8 @@ class Sandbox:
 
     def nudge(self, targets: Iterable[Target], radians: float, seed: int) -> None:
         """Turn each target a hair, in its pose and in all its keys, as rounding might."""
-        rng, offsets = np.random.default_rng(seed), {}
+        rng = np.random.default_rng(seed)
+        offsets: dict[Object, dict[str, Array]] = {}
         for target in targets:
             struct, name = self.twin(target.struct), rotation_property(target.mode)
             offset = rng.choice([-1, 1], len(getattr(struct, name))) * radians / (1 + (target.mode == "QUATERNION"))

@@ -21,12 +21,13 @@ def simulation_start() -> int | None:
     scene: Any = bpy.context.scene
     world = scene.rigidbody_world
     caches = [world.point_cache] if world and world.enabled else []
-    starts = []
+    starts: list[int] = []
     for obj in scene.objects:
         for modifier in obj.modifiers:
             caches += [modifier.point_cache] if modifier.type in ("CLOTH", "SOFT_BODY") else []
             starts += [scene.frame_start] if modifier.type == "NODES" and len(getattr(modifier, "bakes", ())) else []
-    return min([*starts, *(cache.frame_start for cache in caches)], default=None)
+    starts += [cache.frame_start for cache in caches]
+    return min(starts, default=None)
 
 
 @contextmanager

@@ -13,7 +13,7 @@ from .swap import destination, swap_in
 from .tasks import FileError, Outcome, Task
 from .unopened import may_link
 
-_NO_SURVEY = {"objects": [], "played": [], "loose": []}
+_NO_SURVEY: dict[str, Any] = {"objects": [], "played": [], "loose": []}
 
 
 def survey(run: Runner, tasks: list[Task]) -> tuple[Links, list[Outcome]]:

@@ -79,9 +79,12 @@ class Decision:
     def learn(self, outcome: Outcome, known_held: frozenset[Identity]) -> set[str]:
         """Takes in what a file converted and skipped. Returns the files to do again, maybe that one too."""
         file, again = outcome.input, set()
-        rows = [(self._identity(file, tuple(row[:3])), *row) for row in outcome.details.get("rows", ())]
-        for identity, *handle, status, reason in (row for row in rows if row[0]):
-            root, appearance = self._ties.root(identity), self._links.appearances[file].get(tuple(handle))
+        for *handle, status, reason in outcome.details.get("rows", ()):
+            appearance = self._links.appearances[file].get(tuple(handle))
+            if not appearance and handle[0] not in self._links.surveys:
+                continue  # Linked from outside the batch.
+            identity = appearance.identity if appearance else Identity(*handle)  # Or a stand-in's.
+            root = self._ties.root(identity)
             if reason:
                 again |= self.hold(identity, Skip(**reason), appearance, file)
             elif status == "converted" and root not in self._held:
@@ -92,11 +95,6 @@ class Decision:
 
     def known_held(self) -> frozenset[Identity]:
         return frozenset(self._held)
-
-    def _identity(self, file: str, handle: tuple[Any, ...]) -> Identity | None:
-        if found := self._links.appearances[file].get(handle):
-            return found.identity
-        return Identity(*handle) if handle[0] in self._links.surveys else None  # A stand-in's.
 
     def brief(self, file: str) -> dict[str, Any]:
         own = self._links.appearances[file].values()
@@ -140,7 +138,8 @@ class Decision:
 
     def _best_orders(self) -> dict[Identity, str]:
         """A left and a right bone share their order, without being tied."""
-        alike, rooms, present = Sets(), defaultdict(list), {}
+        alike, rooms = Sets(), defaultdict(list)
+        present: dict[Identity, str] = {}
         own = [found for each in self._links.appearances.values() for found in each.values() if found.is_local]
         for found in (found for found in own if found.facts["mirror"]):
             alike.join(*map(self._ties.root, (found.identity, found.identity._replace(bone=found.facts["mirror"]))))

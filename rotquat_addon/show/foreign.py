@@ -30,7 +30,7 @@ class Player:
 
 def foreign_players(links: Links) -> dict[tuple[Slot, str | None], list[Player]]:
     """By slot and bone: all the players of curves that have one in another file."""
-    players = defaultdict(list)
+    players: dict[Any, list[Player]] = defaultdict(list)
     for file, survey in links.surveys.items():
         for found in survey.details["played"]:
             if home := links.batch_file(found["slot"][0]):
@@ -60,7 +60,8 @@ def _likely_players(loose: dict[str, Any], rigs: list[dict[str | None, Appearanc
 
     def keyed_mode(bone: Appearance) -> str | None:
         keyed = bones[bone.identity.bone]
-        return next((m for m in bone.facts["modes"] if keyed.get(_PROPERTIES.get(m, "rotation_euler"))), None)
+        modes: list[str] = bone.facts["modes"]
+        return next((m for m in modes if keyed.get(_PROPERTIES.get(m, "rotation_euler"))), None)
 
     def fit(rig: dict[str | None, Appearance]) -> tuple[int, int, bool]:
         found = [rig[name] for name in bones if name in rig]

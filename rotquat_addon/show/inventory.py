@@ -29,7 +29,10 @@ def inventory(task: Task) -> dict[str, Any]:
     survey = api.survey(with_room=task.mode == "BEST_EULER")
 
     def about(struct: Any) -> dict[str, Any]:
-        found = {"bone": bone_of(struct), "modes": [struct.rotation_mode, *survey.earlier_modes.get(struct, ())]}
+        found: dict[str, Any] = {
+            "bone": bone_of(struct),
+            "modes": [struct.rotation_mode, *survey.earlier_modes.get(struct, ())],
+        }
         if struct in survey.room:
             found |= {"room": survey.room[struct], "mirror": getattr(survey.mirrors.get(struct), "name", None)}
         return found

@@ -53,10 +53,11 @@ class Links:
     def __init__(self, surveys: dict[str, Outcome]) -> None:
         self.surveys, self.groups = surveys, Sets()
         by_key = {file_key(Path(file)): file for file in surveys}
-        self.batch_file = cache(lambda path: by_key.get(file_key(Path(path))))
+        # The batch's name for a path; empty for a file outside it.
+        self.batch_file = cache(lambda path: by_key.get(file_key(Path(path)), ""))
         # For each file, the batch's name for each path by which it links another.
         self.libraries = {
-            file: {path: found for path in survey.libraries if (found := self.batch_file(path)) not in (None, file)}
+            file: {path: found for path in survey.libraries if (found := self.batch_file(path)) not in ("", file)}
             for file, survey in surveys.items()
         }
         self.linked_by: dict[str, set[str]] = defaultdict(set)

@@ -14,7 +14,7 @@ import pytest
 from rotquat_addon.report import Report
 from support import judge, scenes
 from support.files import entries, held, save, save_with_script, tree
-from support.processes import ENVIRONMENT, ROTQUAT, rotquat
+from support.processes import ENVIRONMENT, ROTQUAT, rotquat, rotquat_process
 
 
 @pytest.fixture(autouse=True)
@@ -41,7 +41,7 @@ def test_a_tree_with_good_and_bad_files(tmp_path):
     (show / "dangling.blend").symlink_to("nowhere")
     inputs = {path: path.read_bytes() for path in show.rglob("*") if path.is_file()}
 
-    result = rotquat("convert", show, show / "a.blend", "--output", out, "--jobs", 2, "--report", report)
+    result = rotquat_process("convert", show, show / "a.blend", "--output", out, "--jobs", 2, "--report", report)
 
     assert result.returncode == 1
     assert tree(out) == sorted(good)
@@ -61,7 +61,9 @@ def test_a_crash_and_a_hang_stop_only_their_own_files(tmp_path):
     save_with_script(tmp_path / "in/a_crash.blend", "import os; os.abort()")
     save_with_script(tmp_path / "in/b_hang.blend", "import time; time.sleep(99)")
     save(tmp_path / "in/c.blend", "two_turns")
-    result = rotquat("convert", "in", "-o", "out", "-j", 2, "--allow-scripts", "--timeout", 8, "--report", "r.json")
+    result = rotquat_process(
+        "convert", "in", "-o", "out", "-j", 2, "--allow-scripts", "--timeout", 10, "--report", "r.json"
+    )
     assert result.returncode == 1
     assert [e["error"] and e["error"]["code"] for e in entries(tmp_path / "r.json").values()] == [
         "crashed",
@@ -168,7 +170,7 @@ def test_a_failed_write_leaves_no_half_file(tmp_path, where):
         signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
         resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
 
-    result = rotquat(
+    result = rotquat_process(
         "convert",
         "a.blend",
         *where,

@@ -126,3 +126,22 @@ def test_a_refused_track_does_not_affect_its_batch(track, placement, code):
     assert isinstance(bad, Refusal)
     assert bad.code == code
     assert good.error < TOLERANCE
+
+
+def ordinary_track(rng):
+    times = [1, 12, 24, 36, 48]
+    return Track(
+        "XYZ",
+        tuple(
+            curve(times, rng.uniform(-40, 40, 5), slopes=rng.uniform(-2, 2, 5) * rng.integers(2, size=5)) for _ in "xyz"
+        ),
+    )
+
+
+def test_the_error_is_bounded_between_samples_and_reported_truly():
+    rng, times = np.random.default_rng(7), np.arange(1, 48, 0.01)
+    tracks = [ordinary_track(rng) for _ in range(400)]
+    for track, result in zip(tracks, fit_tracks(tracks, "QUATERNION", TOLERANCE), strict=True):
+        new = Track("QUATERNION", result.keys.curves())
+        measured = angle_between(*(form_of(t.mode).to_quaternions(track_values(t, times)) for t in (track, new))).max()
+        assert measured <= min(0.99 * TOLERANCE, result.error * 1.002 + 1e-6)

@@ -5,6 +5,7 @@ import pytest
 from rotquat_addon import api
 from support import judge, motion, scenes
 from support.motion import key_times
+from support.playing import degrees_off, key_values, matrices, put_aside, use
 from support.scenes import empty, key, push_down, rig
 from support.state import action_state
 
@@ -204,8 +205,160 @@ def test_refusals():
         ({"frame_end": 1_000_000}, "at most"),
         ({"frame_end": 5, "current_frame": True}, "not both"),
         ({"keys": "SOURCE"}, "source keys"),
+        ({"keys": "POSES"}, "source keys"),
+        ({"actions": "ALL", "frame_end": 5}, "own range"),
+        ({"actions": "some"}, "SCENE, ALL"),
     ],
 )
 def test_bad_options(options, cause):
     with pytest.raises(ValueError, match=cause):
         api.bake([empty()], **options)
+
+
+def leg_with_two_actions():
+    obj = rig(("thigh", "shin", "goal"), "QUATERNION")
+    bpy.ops.object.mode_set(mode="EDIT")
+    bones = obj.data.edit_bones
+    bones["goal"].parent, bones["thigh"].tail.y, bones["shin"].head.y = None, 0.4, 0.4
+    bpy.ops.object.mode_set(mode="OBJECT")
+    ik = obj.pose.bones["shin"].constraints.new("IK")
+    ik.target, ik.subtarget, ik.chain_count = obj, "goal", 2
+    before = {}
+    for name, end, place in (("Jump", 130, (0.6, -0.9, 0)), ("Walk", 20, (0, -0.3, 0.6))):
+        key_values(obj.pose.bones["goal"], "location", {1: (0, -0.1, 0), end: place})
+        before[name] = matrices(obj.pose.bones["shin"], range(1, end + 1))
+        action = put_aside(obj, name)
+    use(obj, action)
+    bpy.context.scene.frame_set(7)
+    return obj, before
+
+
+def test_the_actions_that_muting_upsets_are_named():
+    obj, _ = leg_with_two_actions()
+    (warning,) = [warning for row in api.bake(obj.pose.bones).targets for warning in row.warnings]
+    assert (warning.code, "Jump" in warning.message, "Walk" in warning.message) == ("actions_upset", True, False)
+
+
+def test_all_actions_play_as_before_without_their_constraints():
+    obj, before = leg_with_two_actions()
+    strip = obj.animation_data.nla_tracks.new().strips.new("stashed", 1, bpy.data.actions["Jump"])
+    obj.animation_data.nla_tracks[0].mute = True
+    old = {name: action_state(bpy.data.actions[name])[3:] for name in before}
+    report = api.bake(obj.pose.bones, actions="all")
+    assert not report.warned and not report.skipped
+    assert (obj.animation_data.action.name, strip.action.name) == ("Walk Baked", "Jump Baked")
+    assert (obj.animation_data.use_nla, bpy.context.scene.frame_current) == (True, 7)
+    obj.pose.bones["shin"].constraints.remove(obj.pose.bones["shin"].constraints[0])
+    for name, played in before.items():
+        use(obj, bpy.data.actions[f"{name} Baked"])
+        assert degrees_off(played, matrices(obj.pose.bones["shin"], range(1, len(played) + 1))) < 0.15
+        assert action_state(bpy.data.actions[name])[3:] == old[name]
+
+
+def test_each_action_starts_from_the_same_values():
+    obj = rig(mode="ZXY")
+    upper, lower = obj.pose.bones
+    for name, bone in (("A", upper), ("B", lower), ("C", upper)):
+        key(bone, {1: (0, 0, 0), 10: (40, 20, 0)})
+        put_aside(obj, name)
+    upper.rotation_euler = lower.rotation_euler = (0.1, 0, 0)
+    api.bake(obj.pose.bones, actions="ALL")
+    for name, unkeyed in (("A", lower), ("B", upper), ("C", lower)):
+        use(obj, bpy.data.actions[f"{name} Baked"])
+        assert motion.played(unkeyed, [10]).magnitude()[0] == pytest.approx(0.1, abs=1e-4)
+
+
+@pytest.mark.parametrize("start", [1, 20])
+def test_rigid_bodies_look_the_same_with_the_simulation_off(start):
+    bpy.ops.mesh.primitive_plane_add(size=40, rotation=(0.4, 0, 0))
+    bpy.ops.rigidbody.object_add(type="PASSIVE")
+    boxes = []
+    for height in (2, 3.5):
+        bpy.ops.mesh.primitive_cube_add(size=1, location=(0, 0, height), rotation=(0.5, 0.6, 0.2))
+        bpy.ops.rigidbody.object_add()
+        boxes.append(bpy.context.object)
+    before = [matrices(box)[start - 1 :] for box in boxes]
+    bpy.context.scene.rigidbody_world.substeps_per_frame += 0  # Any edit empties the cache.
+    bpy.context.scene.frame_set(1)
+    report = api.bake(boxes[:1], frame_start=start, frame_end=48)
+    assert [row.status for row in report.targets] == ["baked", "baked"]
+    for enabled in (True, False):
+        bpy.context.scene.rigidbody_world.enabled = enabled
+        assert (
+            max(degrees_off(old, matrices(box, range(start, 49))) for old, box in zip(before, boxes, strict=True)) < 0.2
+        )
+
+
+@pytest.mark.parametrize(
+    "expression",
+    ["radians(250) * frame", "radians(360) * frame", "-radians(1000) * frame", "radians(9) * frame * frame"],
+)
+@pytest.mark.parametrize("copied", [False, True])
+def test_a_fast_spin_keeps_its_direction_between_frames(expression, copied):
+    bpy.context.scene.frame_end, prop = 30, empty()
+    prop.driver_add("rotation_euler", 1).driver.expression = expression
+    if copied:
+        source, prop = prop, empty("Copy")
+        prop.constraints.new("COPY_ROTATION").target = source
+    frames = np.arange(1, 30, 0.07)
+    before = matrices(prop, frames)
+    api.bake([prop])
+    assert degrees_off(before, matrices(prop, frames)) < 0.5
+
+
+def test_rest_position_bakes_the_pose_and_stays_on():
+    obj = rig()
+    bone = obj.pose.bones["lower"]
+    key(bone)
+    bone.constraints.new("DAMPED_TRACK").target = moving_target()
+    before, obj.data.pose_position = matrices(bone), "REST"
+    assert not api.bake([bone]).skipped
+    assert obj.data.pose_position == "REST"
+    obj.data.pose_position = "POSE"
+    assert degrees_off(before, matrices(bone)) < 0.15
+
+
+@pytest.mark.parametrize("new", [200, 70])
+@pytest.mark.parametrize("actions", ["SCENE", "ALL"])
+def test_time_stretching(new, actions):
+    bpy.context.scene.render.frame_map_new, obj = new, empty()
+    key(obj)
+    obj.constraints.new("DAMPED_TRACK").target = moving_target()
+    frames = range(2, 33, 2) if new == 200 else range(7, 33, 7)
+    before = matrices(obj, frames)
+    assert api.bake([obj], actions=actions).changed
+    assert degrees_off(before, matrices(obj, frames)) < 0.15
+
+
+def test_a_small_thing_is_measured_at_its_own_scale():
+    goal, lid, watcher = empty("Goal"), empty("Lid"), empty("Watcher")
+    watcher.location.y = -0.001
+    key_values(goal, "location", {1: (0, 0, 0), 10: (8e-5, 0, 0)})
+    lid.constraints.new("COPY_LOCATION").target, watcher.constraints.new("DAMPED_TRACK").target = goal, lid
+    bake_judged([lid])
+    assert lid.constraints[0].mute
+
+
+def test_only_the_culprit_is_refused():
+    bpy.context.preferences.filepaths.use_scripts_auto_execute = True
+    bpy.app.driver_namespace["bend"] = lambda bone: bone.rotation_euler.x
+    obj = rig()
+    for bone in obj.pose.bones:
+        key(bone)
+    made = obj.pose.bones[0].driver_add("location", 0).driver
+    made.use_self, made.expression = True, "bend(self)"
+    report = bake_judged()
+    assert (motion.skip_codes(report), len(report.changed)) == ({"Rig / upper": "bake_differs"}, 2)
+
+
+def test_motion_from_a_frame_handler_is_baked():
+    obj, leader = empty(), empty("Leader")
+    obj.constraints.new("COPY_ROTATION").target = leader
+    bpy.app.handlers.frame_change_pre.append(
+        lambda scene, *_: setattr(leader, "rotation_euler", (scene.frame_current / 20, 0, 0))
+    )
+    before = matrices(obj)
+    report = api.bake([obj])
+    bpy.app.handlers.frame_change_pre.pop()
+    assert not report.skipped
+    assert degrees_off(before, matrices(obj)) < 0.1

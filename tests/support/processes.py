@@ -1,9 +1,17 @@
 """Running things as a user would: in a process of their own."""
 
+import io
 import os
+import signal
 import subprocess
 import sys
+from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout
+from functools import cache
 from pathlib import Path
+from unittest.mock import patch
+
+from rotquat_addon.cli import main
+from rotquat_addon.show.process import Worker
 
 ROOT = Path(__file__).resolve().parents[2]
 ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT)}
@@ -17,7 +25,34 @@ def run(command, **settings):
     return subprocess.run([str(word) for word in command], check=False, **settings)
 
 
-def rotquat(*words, **settings):
+@cache
+def _shared_worker():
+    return Worker()
+
+
+@contextmanager
+def _shared_runner(jobs):
+    yield lambda tasks: map(_shared_worker().run, tasks)
+
+
+def rotquat(*words, cwd="."):
+    """The command, in this process and on one Blender that all tests share. That saves most of their time."""
+    words, out, error = [str(word) for word in words], io.StringIO(), io.StringIO()
+    handler = signal.getsignal(signal.SIGTERM)
+    with patch.object(main, "local_runner", _shared_runner), chdir(cwd), redirect_stdout(out), redirect_stderr(error):
+        try:
+            status = main.main(words)
+        except SystemExit as stop:
+            status = stop.code
+    signal.signal(signal.SIGTERM, handler)
+    return subprocess.CompletedProcess(words, status, out.getvalue(), error.getvalue())
+
+
+def stop_shared_worker():
+    _shared_worker().close()
+
+
+def rotquat_process(*words, **settings):
     result = run([*ROTQUAT, *words], **settings)
     assert "Traceback" not in result.stdout + result.stderr, result.stderr
     return result

@@ -23,6 +23,7 @@ from .unwrap import UnwrappedPath
 
 _BATCH_KEYS = 16_000
 _AIM = 0.985  # Of the tolerance; the rest is room for Blender's own rounding.
+_AIM_AGAIN = 0.992  # A little more, since the way there may have used all of its aim.
 _FLOAT32_NOISE = float(np.finfo(np.float32).eps)
 
 
@@ -55,8 +56,17 @@ def fit_tracks(
     error. With `handles`, "FITTED" keys are automatic where that holds it, and "POSES" keys all are.
     """
     results: dict[int, Fit | Refusal] = {}
+    if placement == "FITTED" and handles:
+        # On the way back from an earlier fit, the animator's own keys and automatic handles are the best answer.
+        refitted = [
+            i for i, track in enumerate(tracks) if any(c.spare is not None and c.spare.any() for c in track.curves)
+        ]
+        posed = zip(
+            refitted, fit_tracks([tracks[index] for index in refitted], mode, tolerance, "POSES", handles), strict=True
+        )
+        results = {index: fit for index, fit in posed if isinstance(fit, Fit) and fit.error <= _AIM_AGAIN * tolerance}
     key_ranges: dict[int, KeyRange] = {}
-    for index, track in enumerate(tracks):
+    for index, track in ((index, track) for index, track in enumerate(tracks) if index not in results):
         try:
             require_finite(track)
             key_ranges[index] = key_range_of(track, tolerance)

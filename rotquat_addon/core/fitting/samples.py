@@ -190,8 +190,8 @@ class _Search:
         worst, counts = group_argmax(self._errors, self._track), np.bincount(self._track).tolist()
         errors, frames = self._errors[worst].tolist(), self._data.times[worst].tolist()
         return [
-            Fit(keys.select(own[~idle[own] | self._stops[knots[own]]]), *found, (None, None))
-            for own, *found in zip(rows, counts, errors, frames, strict=True)
+            Fit(keys.select(own[~idle[own] | self._stops[knots[own]]]), count, error, frame, (None, None))
+            for own, count, error, frame in zip(rows, counts, errors, frames, strict=True)
         ]
 
 

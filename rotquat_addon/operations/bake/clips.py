@@ -89,7 +89,7 @@ def playable(obj: Object, index: FileIndex) -> list[Channelbag]:
 
 def rest_pose(clips: list[Clip]) -> Pose:
     """The present values of all that any of the actions keys. Each action starts from these."""
-    paths = defaultdict(set)
+    paths: dict[Object, set[str]] = defaultdict(set)
     for obj, channelbag in (entry for clip in clips for entry in clip.channelbags.items()):
         paths[obj].update(curve.data_path for curve in channelbag.channels.fcurves)
     return Pose(paths.items())

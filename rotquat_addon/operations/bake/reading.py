@@ -56,8 +56,8 @@ class _Reader:
     def read(self, row: int, obj: Any) -> None:
         for name, values in self._object.items():
             values[row] = getattr(obj, name)[:]
-        for name, values in self._bones.items():
-            obj.pose.bones.foreach_get(name, values[row].reshape(-1))
+        for name, of_bones in self._bones.items():
+            obj.pose.bones.foreach_get(name, of_bones[row].reshape(-1))
         bones = obj.pose.bones[:] if self._numbers and (self._bases or self._modes) else []
         for baked, modes in self._modes.items():
             modes.append((obj if baked is self._own else bones[self._numbers[baked]]).rotation_mode)
@@ -98,7 +98,7 @@ class _Reader:
                     with np.errstate(invalid="ignore"):
                         poses[rows] = form_of(mode).to_quaternions(found[name][rows].T.astype(np.float64)).T
         location, scale = (found[name].astype(np.float64) for name in ("location", "scale"))
-        is_finite = np.isfinite(np.concatenate([location, scale, rotation, delta], axis=2)).all(axis=(1, 2))
+        is_finite: Any = np.isfinite(np.concatenate([location, scale, rotation, delta], axis=2)).all(axis=(1, 2))
         is_finite &= [baked not in self._bases or np.isfinite(self._bases[baked]).all() for baked in targets]
         visuals: dict[int, Channels] = {}
         if rows := [row for row, baked in enumerate(targets) if baked in self._bases and is_finite[row]]:

@@ -82,7 +82,7 @@ def action_rows(baked: BakeTarget, clip: Clip, written: Written) -> Iterator[Act
     for number, (name, fit) in enumerate(keys.fits.items()):
         action, slot = written[baked.target.obj]
         fit = replace(fit, keys=keys.keys[name], keys_before=0 if number else keys.keys_before)
-        row = action_result(fit, action.name, compat.slot_name(slot), name, clip.action and clip.action.name)
+        row = action_result(fit, action.name, compat.slot_name(slot), name, clip.action.name if clip.action else None)
         if name in keys.insert:
             curve = compat.channels_of(action, slot).fcurves.find(baked.target.prefix + name)
             row = replace(row, keys_after=len(curve.keyframe_points))

@@ -47,12 +47,16 @@ def warn_of_rigify(changes: Iterable[Change]) -> None:
 
 def _leaves_rigifys_mode(change: Change) -> bool:
     target = change.target
-    if not target.prefix or "rig_id" not in target.obj.data or target.bone_name.startswith(_RIGIFY_MECHANISM):
+    if (
+        not target.prefix
+        or "rig_id" not in target.struct.bone.id_data
+        or target.bone_name.startswith(_RIGIFY_MECHANISM)
+    ):
         return False
     return change.mode != (history.earlier_modes(target.struct) or [change.old_mode])[0]
 
 
-def follow_in_keying_sets(journal: Journal, changes: list[Change]) -> None:
+def follow_in_keying_sets(journal: Journal, changes: Iterable[Change]) -> None:
     renamed = {
         (c.target.obj, c.target.prefix + old): c.target.prefix + new
         for c in changes

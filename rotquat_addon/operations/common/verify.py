@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from bpy.types import Object
@@ -137,7 +138,7 @@ class Replay:
             moved = replace(difference, scene=np.where(counted & (difference.scene > self.limit), difference.scene, 0))
             if not strayed and not moved.scene.any():
                 self._warn(proposal, targets, difference, unstable)
-                return as_written and _worst(as_written, counted)
+                return _worst(as_written or difference, counted)
             suspects = self._suspects(_flagged(moved), targets)
             if proposal.tighten([*strayed, *suspects]):
                 continue
@@ -225,7 +226,7 @@ class Replay:
         for target, movement in self._strayed(difference, proposal, targets).items():
             cause = f"Its NLA strips blend differently, {movement.amount}, which no scene shows."
             proposal.warn(target, "outside_range", cause)
-        over = (difference.scene > self.limit).any(axis=0)
+        over: Any = (difference.scene > self.limit).any(axis=0)
         columns = [column for column, place in enumerate(difference.places) if place in unstable and over[column]]
         by_target = defaultdict(list)
         for column in [c for c in columns if not self._follows(difference.places[c], unstable)] or columns[:1]:

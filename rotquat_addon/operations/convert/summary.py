@@ -10,7 +10,7 @@ from ...core.curves import DENSE
 from ...index.actions import ActionUser
 from ...index.file import FileIndex
 from ...index.flips import Flipped, flips_of
-from ...report import ActionResult, TargetResult
+from ...report import ActionResult, Status, TargetResult
 from ..common.results import action_result
 from .model import Conversion
 from .sharing import Edits
@@ -42,7 +42,7 @@ def summarize(conversions: list[Conversion], edits: Edits, index: FileIndex) -> 
             yield conversion.result("revived" if conversion.revives else "converted", actions=actions, flips=signs)
         else:
             warnings = tuple(warning for warning in conversion.warnings if warning.code in _LASTING_WARNINGS)
-            status = "skipped" if conversion.skip else "unchanged"
+            status: Status = "skipped" if conversion.skip else "unchanged"
             yield result_for(conversion.target, status, skip=conversion.skip, flips=signs, warnings=warnings)
 
 

@@ -57,7 +57,7 @@ def survey(with_room: bool) -> Survey:
     targets = [t for obj in bpy.data.objects if not obj.library for t in index.actions.targets(obj).values()]
     played = [found for target in targets for found in _played(target, index.actions.of(target))]
     loose = [
-        Loose(found.action, found.slot_name, bones, found.action.frame_range[:])
+        Loose(found.action, found.slot_name, bones, (found.action.frame_range[0], found.action.frame_range[1]))
         for found in index.actions.ownerless
         if not found.action.library and (bones := _keyed_bones(found))
     ]

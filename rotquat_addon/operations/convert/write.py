@@ -54,7 +54,8 @@ def write_to_sandbox(
     journal: Journal, box: Sandbox, conversions: list[Conversion], edits: list[ActionEdit], frames: Array
 ) -> None:
     """Only what plays, and of an active action only the keys around the frames."""
-    groups, copies = _groups(conversions), {}
+    groups = _groups(conversions)
+    copies: dict[object, Action] = {}
     for edit in edits:
         if users := [user for user in edit.users if user.plays and box.twin(user.struct) is not None]:
             key = edit.copy_name or edit.channelbag.action

@@ -77,7 +77,7 @@ def _thin(
     with replay.sandbox() as box:
         before = yield from stage(points.world(box, frames), 0, 0.15)
     limit = distance or _DEFAULT_SHARE * budget.size(before)
-    budget.share_out(before, limit, turn and turn.radians)
+    budget.share_out(before, limit, turn.radians if turn else None)
     _fit(properties)
     distances, rows, done = np.zeros(before.shape[:2], np.float32), np.arange(len(frames)), 0.4
     for attempt in range(_MAX_ROUNDS + 1):
@@ -110,7 +110,8 @@ def _fit(properties: list[Property], **effort: int) -> None:
 
 def _write(journal: Journal, properties: list[Property], locate: Locate = itself) -> dict[ActionUser, Action]:
     """Returns the copy that each user gets. Objects that share a slot get a copy each, as their keys may differ."""
-    copies, taken = {}, {}
+    copies = {}
+    taken: dict[object, Action] = {}  # By action, and by the slots that are written already.
     for user, own in grouped((found for found in properties if found.keys), lambda found: found.user).items():
         old = user.channelbag
         if old in taken or old.action not in taken:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
+from bpy.types import Object
 
 from ...blender.target import Target
 from ...core.arrays import Array
@@ -34,7 +35,7 @@ class Budget:
     def size(self, world: Array) -> float:
         """Of the largest rig or object, on the first frame."""
         places = (world[0] @ self._points.local).swapaxes(1, 2)
-        by_object = defaultdict(set)
+        by_object: dict[Object, set[int]] = defaultdict(set)
         for target, columns in self.followers.items():
             by_object[target.obj].update(
                 c for c in columns if target.prefix or c == self._columns[target] or target.obj.pose

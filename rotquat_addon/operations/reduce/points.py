@@ -45,7 +45,9 @@ def _chunks(count: int) -> Iterator[slice]:
 
 def _points(target: Target) -> Array:
     if target.prefix:
-        return np.array([(0, 0, 0), (0, 1, 0), (_SIDE, 0.5, 0), (0, 0.5, _SIDE)] * 2) * target.struct.bone.length
+        return np.asarray(
+            np.array([(0, 0, 0), (0, 1, 0), (_SIDE, 0.5, 0), (0, 0.5, _SIDE)] * 2) * target.struct.bone.length
+        )
     obj = target.obj
     corners = np.zeros((8, 3)) if obj.pose else np.array(obj.bound_box)
     if not obj.pose and not np.ptp(corners, axis=0).any():
