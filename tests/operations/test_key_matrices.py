@@ -80,7 +80,8 @@ def test_keys_outside_the_frames_are_kept(mode):
 def test_what_overrules_or_cannot_hold_the_matrices_is_a_warning():
     obj = empty()
     obj.constraints.new("LIMIT_ROTATION").use_limit_x = True
-    assert warning_codes(api.key_matrices(obj, FRAMES, path())) == {"Prop": ["keys_overruled"]}
+    assert warning_codes(api.key_matrices(obj, FRAMES, path(), space="WORLD")) == {"Prop": ["keys_overruled"]}
+    assert not api.key_matrices(obj, FRAMES, path()).warned  # Local matrices are the channels, before constraints.
     sheared = [matrix @ Matrix.Shear("XY", 4, (0.3, 0)) for matrix in path()]
     assert warning_codes(api.key_matrices(empty("Other"), FRAMES, sheared)) == {"Other": ["sheared"]}
 

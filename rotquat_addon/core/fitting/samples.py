@@ -219,5 +219,10 @@ def _slopes(
     # A quaternion loop of a whole turn ends on the other sign.
     signs = np.where((np.abs(values[:, starts] + values[:, ends]).max(axis=0) < 1e-3) & (len(values) == 4), -1, 1)
     behind[:, starts], ahead[:, ends] = behind[:, ends] * signs, ahead[:, starts] * signs
-    ahead, behind = np.where(np.isnan(ahead), behind, ahead), np.where(np.isnan(behind), ahead, behind)
-    return np.nan_to_num((ahead + behind) / 2), np.nan_to_num(np.fmin(gaps, np.roll(gaps, 1)), nan=1)
+    gaps_behind = np.roll(gaps, 1)
+    slopes = behind + (ahead - behind) * np.nan_to_num(gaps_behind / (gaps + gaps_behind), nan=0.5)
+    # An end has neighbours on one side only, and follows the parabola through the nearest two.
+    for chords, inward in ((ahead, -1), (behind, 1)):
+        curved = 2 * chords - np.roll(slopes, inward, axis=1)
+        slopes = np.where(np.isnan(slopes), np.where(np.isnan(curved), chords, curved), slopes)
+    return np.nan_to_num(slopes), np.nan_to_num(np.fmin(gaps, gaps_behind), nan=1)
