@@ -1,3 +1,3 @@
 """RotQuat: change how a rotation is stored without changing how it moves."""
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"

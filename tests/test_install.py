@@ -9,7 +9,7 @@ import zipfile
 import pytest
 
 import rotquat_addon
-from rotquat_addon.reasons import REMEDIES
+from rotquat_addon.reasons import ADVICE, FINDINGS, REMEDIES
 from support.files import held
 from support.processes import ROOT, clean_profile, run, succeed
 
@@ -123,4 +123,5 @@ def test_the_scripting_pages_examples(number, extension, tmp_path):
 
 def test_every_reason_code_is_in_the_manual():
     page = (ROOT / "docs/what-happens.md").read_text()
-    assert [code for code in REMEDIES if f"`{code}`" not in page] == []
+    assert [code for code in (*REMEDIES, *ADVICE) if f"`{code}`" not in page] == []
+    assert [code for code in FINDINGS if f"`{code}`" not in (ROOT / "docs/formats.md").read_text()] == []
