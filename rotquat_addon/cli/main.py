@@ -2,6 +2,7 @@
 
 import importlib.util
 import io
+import os
 import shutil
 import signal
 import sys
@@ -28,6 +29,8 @@ _NO_BPY = (
 
 
 def main(argv: list[str] | None = None) -> int:
+    if argv is None:
+        _restart_in_utf8()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -44,6 +47,13 @@ def main(argv: list[str] | None = None) -> int:
     except BrokenPipeError:
         printing.stop_printing()
         return 1
+
+
+def _restart_in_utf8() -> None:
+    """Blender's paths and names are UTF-8 in any locale, and Python can only be told so as it starts."""
+    if os.name == "posix" and sys.getfilesystemencoding() != "utf-8" and "utf8" not in sys._xoptions:
+        environment = {"PYTHONIOENCODING": sys.stdout.encoding, **os.environ}
+        os.execve(sys.executable, [sys.executable, "-X", "utf8", *sys.orig_argv[1:]], environment)
 
 
 def _run(arguments: Namespace) -> int:

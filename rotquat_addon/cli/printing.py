@@ -141,7 +141,7 @@ def _merged(remarks: Iterable[tuple[Named, str]]) -> Iterator[str]:
 
 def _about_report(report: Report, verbose: bool) -> Iterator[str]:
     if not verbose and (hidden := sum(len(target.notes) for target in report.targets)):
-        yield f"{hidden} notes on targets; see --verbose or --report."
+        yield f"{hidden} note{'s' * (hidden > 1)} on targets; see --verbose or --report."
     if report.is_over_tolerance:
         yield f"The worst error is over the tolerance of {report.tolerance_degrees:g}°; fitted keys would hold it."
     if far := report.worst_distance:

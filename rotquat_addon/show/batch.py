@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from .decision import Decision
+from .interrupts import uninterrupted
 from .links import Links
 from .runners import Runner
 from .safe_write import STAGED, TRIAL, beside, sweep
@@ -140,8 +141,9 @@ class Batch:
 
     def _finish(self, group: list[str]) -> Iterator[Outcome]:
         results = [(self._tasks[file], self._done[file]) for file in group if not self._done[file].error]
-        try:
-            swap_in(results)
-        except FileError as error:
-            self._done.update({task.input: Outcome.failure(task, error.code, str(error)) for task, _ in results})
-        return (self._done[file] for file in group)
+        with uninterrupted():  # Until the outcomes are taken too, so that the report tells what was replaced.
+            try:
+                swap_in(results)
+            except FileError as error:
+                self._done.update({task.input: Outcome.failure(task, error.code, str(error)) for task, _ in results})
+            yield from (self._done[file] for file in group)

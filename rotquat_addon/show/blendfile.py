@@ -1,6 +1,5 @@
 """Opening and saving, so that nothing runs unasked and nothing is lost."""
 
-import errno
 import os
 import tempfile
 from collections.abc import Mapping
@@ -11,7 +10,7 @@ import bpy
 
 from ..index.drivers import Drivers, data_blocks
 from .paths import stamp
-from .safe_write import replacing
+from .safe_write import cause_of, replacing
 from .tasks import FileError, Outcome, Task
 
 _OLDEST = (4, 2)
@@ -75,7 +74,7 @@ def save_file(path: Path, task: Task, links: Mapping[str, str], remap: bool) -> 
         with replacing(path) as temporary:
             bpy.ops.wm.save_as_mainfile(filepath=str(temporary), copy=True, compress=compress, relative_remap=remap)
     except (RuntimeError, OSError) as error:
-        said = _blender_says(error) if isinstance(error, RuntimeError) else error.strerror
+        said = _blender_says(error) if isinstance(error, RuntimeError) else cause_of(error)
         cause = _why_unwritable(path.parent, Path(task.input).stat().st_size) or said
         raise FileError("write_failed", f"cannot write {task.output}: {cause}") from None
     for library, written in originals.items():
@@ -98,5 +97,5 @@ def _why_unwritable(folder: Path, size: int) -> str | None:
             probe.flush()
             os.fsync(probe.fileno())
     except OSError as error:
-        return f"the disk is full ({error.strerror})" if error.errno in (errno.ENOSPC, errno.EDQUOT) else error.strerror
+        return cause_of(error)
     return None

@@ -1,6 +1,7 @@
 """The work on one file, inside a worker."""
 
 from dataclasses import asdict, replace
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -163,7 +164,8 @@ def _chosen(task: Task, outcome: Outcome, libraries: list[Any]) -> list[Any]:
     # Other linked objects that no scene here holds are the workings of a library or an override.
     shown = {obj for scene in bpy.data.scenes if not scene.library for obj in scene.objects}
     chosen = []
-    for obj in bpy.data.objects:
+    # An override takes values from its original as it is switched, so the original goes first.
+    for obj in sorted(bpy.data.objects, key=lambda obj: len(originals(obj)) if obj.library in libraries else inf):
         if not obj.library or obj in shown or obj.library in libraries:
             names = [obj.name, *(original.name for original in originals(obj)[1:] if original.library in libraries)]
             chosen += [struct for struct in api.everything([obj]) if task.wants(names, bone_of(struct))]

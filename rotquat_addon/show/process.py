@@ -14,7 +14,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 
 from .header import read_header
-from .tasks import ANSWER, FileError, Outcome, Task
+from .tasks import ANSWER, READY, FileError, Outcome, Task
 
 _POLL_SECONDS = 0.5
 # Loads this package alone, so that Blender keeps its own numpy.
@@ -68,7 +68,12 @@ class Worker:
         with self._lock:
             if self._cancelled:
                 return Outcome(task.input, "not_run")
-            process = self._process = self._process or self._start(task.blender)
+            is_ready = self._process is not None
+            try:
+                process = self._process = self._process or self._start(task.blender)
+            except OSError as error:
+                self.close()
+                return Outcome.failure(task, "no_bpy", f"cannot start {task.blender or 'a worker'}: {error.strerror}")
         assert process.stdin and process.stdout
         late = threading.Event()
 
@@ -80,6 +85,7 @@ class Worker:
         timer.start()
         answer = ""
         with suppress(OSError):
+            is_ready = is_ready or READY in process.stdout
             print(json.dumps(vars(task)), file=process.stdin, flush=True)
             answer = next((line for line in process.stdout if line.startswith(ANSWER)), "").removeprefix(ANSWER)
         timer.cancel()
@@ -95,6 +101,9 @@ class Worker:
         if late.is_set():
             return Outcome.failure(task, "timeout", f"timed out after {task.timeout:g} seconds; see --timeout")
         cause = signal.strsignal(-status) if status < 0 else f"exit status {status}"
+        if task.blender and not is_ready:
+            needs = "it must be a Blender whose Python has numpy"
+            return Outcome.failure(task, "no_bpy", f"{task.blender} did not start RotQuat ({cause}); {needs}")
         return Outcome.failure(task, "crashed", f"Blender crashed on this file ({cause})")
 
     def _start(self, blender: str | None) -> subprocess.Popen[str]:
@@ -110,8 +119,8 @@ class Worker:
         if blender:
             code = _IN_BLENDER.format(path=str(package / "__init__.py"))
             command = [blender, "--background", "--factory-startup", "--python-exit-code", "1", "--python-expr", code]
-            # A distribution's Blender looks for its Python on the PATH, and must not find ours.
-            environment["PATH"] = os.pathsep.join([os.defpath, os.environ.get("PATH", "")])
+            if os.name == "posix":  # A distribution's Blender looks for its Python on the PATH, and must not find ours.
+                environment["PATH"] = os.pathsep.join([os.defpath, os.environ.get("PATH", "")])
         else:
             command = [sys.executable, "-P", "-m", f"{__package__}.worker"]  # -P: no code from the current folder.
             environment["PYTHONPATH"] = os.pathsep.join(

@@ -1,5 +1,6 @@
 """Files that appear whole or not at all."""
 
+import errno
 import itertools
 import os
 import re
@@ -27,6 +28,11 @@ def _stem(path: Path) -> str:
 def beside(path: Path, suffix: str) -> Path:
     """A hidden name that belongs to `path`."""
     return path.with_name(_stem(path) + suffix)
+
+
+def cause_of(error: OSError) -> str:
+    is_full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+    return f"the disk is full ({error.strerror})" if is_full else error.strerror or str(error)
 
 
 def take_over(new: Path, old: Path) -> None:

@@ -10,7 +10,7 @@ import shutil
 from pathlib import Path
 
 from .paths import real, stamp
-from .safe_write import STAGED, SWAP, beside, keep_backup, put_in_place, replacing
+from .safe_write import STAGED, SWAP, beside, cause_of, keep_backup, put_in_place, replacing
 from .tasks import FileError, Outcome, Task
 
 _FORMAT = 1
@@ -41,9 +41,15 @@ def swap_in(results: list[tuple[Task, Outcome]]) -> None:
             _write_lists(paths)
         _replace(paths)
     except OSError as error:
-        raise FileError("write_failed", f"cannot write {error.filename or paths[0]}: {error.strerror}") from None
+        raise _write_failed(error, paths[0]) from None
     for (_, outcome), path in zip(staged, paths, strict=True):
         outcome.output = str(path)
+
+
+def _write_failed(error: OSError, path: Path) -> FileError:
+    halfway = "; the linked files may be part old and part new, so put that right and run again to finish"
+    message = f"cannot write {error.filename2 or error.filename or path}: {cause_of(error)}"
+    return FileError("write_failed", message + halfway * bool(unfinished(path)))
 
 
 def _copy_caches(source: Path, output: Path) -> None:
@@ -57,8 +63,15 @@ def _write_lists(paths: list[Path]) -> None:
     """One file has the list, and the others point at it. It comes last: writing it decides the swap."""
     head = beside(paths[0], SWAP)
     for path in paths[1:]:
-        _write(beside(path, SWAP), {"list": os.path.relpath(head, path.parent)})
-    _write(head, {"files": [[os.path.relpath(path, head.parent), stamp(path)] for path in paths]})
+        _write(beside(path, SWAP), {"list": _relative(head, path.parent)})
+    _write(head, {"files": [[_relative(path, head.parent), stamp(path)] for path in paths]})
+
+
+def _relative(path: Path, folder: Path) -> str:
+    try:
+        return os.path.relpath(path, folder)
+    except ValueError:  # On Windows, another drive.
+        return str(path)
 
 
 def _write(path: Path, data: dict[str, object]) -> None:
@@ -102,5 +115,5 @@ def finish_swap(path: Path) -> list[Path]:
         _replace([member for member, _ in group])
         beside(path, SWAP).unlink(missing_ok=True)
     except OSError as error:
-        raise FileError("write_failed", f"cannot write {error.filename}: {error.strerror}") from None
+        raise _write_failed(error, path) from None
     return [member for member, _ in group]

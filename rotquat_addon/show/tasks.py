@@ -8,6 +8,7 @@ from typing import Any
 from ..options import DEFAULT_TOLERANCE
 
 ANSWER = "rotquat answers: "  # A Blender executable prints lines of its own before the worker starts.
+READY = "rotquat is ready\n"
 
 
 class UsageError(Exception):

@@ -17,10 +17,10 @@ def may_link(failure: Outcome, links: Links) -> set[str]:
         failure.error["code"] == "not_blend" and "LFS" not in failure.error["message"]
     ):
         return set()
-    by_name = {file: os.fsencode(Path(file).name) + b"\0" for file in links.surveys}
+    by_name = {file: os.fsencode(Path(file).name).lower() + b"\0" for file in links.surveys}
     by_object = {
         file: [
-            b"OB" + found.identity.object.encode() + b"\0"
+            b"ob" + found.identity.object.encode().lower() + b"\0"
             for found in own.values()
             if found.is_local and not found.identity.bone
         ]
@@ -39,16 +39,16 @@ def may_link(failure: Outcome, links: Links) -> set[str]:
 
 
 def _search(path: Path, needles: set[bytes]) -> tuple[set[bytes], bool, bool]:
-    """The needles that are in the file; whether it starts as a .blend does, and whether it ends as one."""
+    """The lower-case needles that are in the file; whether it starts as a .blend does, and whether it ends as one."""
     seen: set[bytes] = set()
     text, is_readable = b"", False
     try:
         with path.open("rb") as file:
             stream = opened(file)
             while block := stream.read(_BLOCK):
-                text = text[-_OVERLAP:] + block
+                text = text[-_OVERLAP:] + block.lower()  # On macOS and Windows a path works in any case.
                 is_readable = is_readable or block.startswith(b"BLENDER")
                 seen.update([needle for needle in needles - seen if needle in text])
     except (OSError, *UNPACKING_ERRORS):
         return seen, is_readable, False
-    return seen, is_readable, b"ENDB" in text[-64:]
+    return seen, is_readable, b"endb" in text[-64:]

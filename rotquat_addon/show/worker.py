@@ -6,7 +6,7 @@ import os
 import sys
 import time
 
-from .tasks import ANSWER, FileError, Outcome, Task
+from .tasks import ANSWER, READY, FileError, Outcome, Task
 
 
 def perform(task: Task) -> Outcome:
@@ -33,6 +33,7 @@ def serve() -> None:
     # Blender and embedded scripts print to standard output, so the answers get a channel of their own.
     answers = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)
+    print(f"\n{READY}", file=answers, flush=True)
     for line in sys.stdin:
         task = Task(**json.loads(line))
         # The command enforces the time limit; this holds when the command itself has been killed.

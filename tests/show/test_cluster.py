@@ -6,19 +6,12 @@ import signal
 import socket
 import subprocess
 import sys
-import time
+from pathlib import Path
 
 import pytest
 
 from support.files import entries, held, save, save_with_script, tree
-from support.processes import ENVIRONMENT, ROTQUAT, rotquat
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 90
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.1)
+from support.processes import ENVIRONMENT, ROTQUAT, rotquat, wait_for
 
 
 @pytest.fixture
@@ -71,6 +64,22 @@ if not os.path.exists({str(marker)!r}):
     assert [name for name, entry in entries(tmp_path / "r.json").items() if entry["status"] != "ok"] == ["empty.blend"]
     assert len(tree(out)) == 4
     assert all(held(show / name, out / name) for name in tree(out))
+
+
+def test_sigterm_stops_the_work_on_the_cluster(cluster, tmp_path):
+    marker = tmp_path / "started"
+    script = f"import os, time; open({str(marker)!r}, 'w').write(str(os.getpid())); time.sleep(200)"
+    save_with_script(tmp_path / "show/slow.blend", script)
+    words = ["convert", tmp_path / "show", "--in-place", "--scheduler", cluster[0], "--allow-scripts"]
+    with subprocess.Popen([*ROTQUAT, *words], env=ENVIRONMENT) as process:
+        try:
+            wait_for(lambda: marker.exists() and marker.read_text())
+            process.terminate()
+            assert process.wait(timeout=30) == 130
+        finally:
+            process.kill()
+    wait_for(lambda: not Path("/proc", marker.read_text()).exists())
+    assert tree(tmp_path / "show") == ["slow.blend"]
 
 
 def test_an_absent_scheduler_is_a_clear_error(tmp_path):

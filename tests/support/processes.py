@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout
 from functools import cache
 from pathlib import Path
@@ -67,3 +68,10 @@ def succeed(command, **settings):
 def clean_profile(folder):
     """An environment in which Blender has no settings and the checkout cannot be imported."""
     return {**os.environ, "BLENDER_USER_RESOURCES": str(folder), "PYTHONPATH": ""}
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 90
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.1)

@@ -146,3 +146,19 @@ def assert_same(before, path):
     after, modes = seen(path)
     assert max(judge.world_degrees(matrices, after[key]) for key, matrices in before[0].items()) < 0.5, path
     return modes
+
+
+def small_show(root):
+    """A rig and one shot. Returns the shot, and how it plays."""
+    rig_file(root)
+    shot = shot_file(root)
+    return shot, seen(shot)
+
+
+def eulers(modes):
+    """The names of the objects and bones that are not in quaternion mode."""
+    return {name for (_, name), mode in modes.items() if mode != "QUATERNION"}
+
+
+def contents(root):
+    return {str(path.relative_to(root)): path.read_bytes() for path in root.rglob("*") if path.is_file()}
