@@ -45,6 +45,7 @@ ADVICE = {
     "old_order": "If it was keyed before that, Revive converts it.",
     "keys_overruled": "A constraint, a driver or the NLA has the last word; mute it.",
     "sheared": "Location, rotation and scale cannot hold that, so the nearest pose is keyed.",
+    "scene_changed": "To keep the shot, undo and bake the scene as it plays.",
     "actions_upset": "Bake with all actions to keep them.",
 }
 

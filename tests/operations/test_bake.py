@@ -362,3 +362,41 @@ def test_motion_from_a_frame_handler_is_baked():
     bpy.app.handlers.frame_change_pre.pop()
     assert not report.skipped
     assert degrees_off(before, matrices(obj)) < 0.1
+
+
+@pytest.mark.parametrize("name", scenes.SCENES)
+def test_all_actions_leave_the_scene_as_it_was_or_say_so(name):
+    scenes.build(name)
+    objects = list(bpy.context.scene.objects)
+    frames = range(1, bpy.context.scene.frame_end + 1)
+    before = [matrices(obj, frames) for obj in objects]
+    report = api.bake(api.everything(), actions="ALL")
+    moved = max(degrees_off(old, matrices(obj, frames)) for old, obj in zip(before, objects, strict=True)) > 0.25
+    expected = name in ("cycle_with_offset", "endless_propeller", "noise_modifier", "nla_add", "nla_crossfade")
+    assert moved == expected == ("scene_changed" in report.summary())
+    assert "bake_differs" not in motion.skip_codes(report).values()
+
+
+def test_a_looping_action_goes_on_looping_with_its_constraint_baked():
+    obj = rig(("upper", "lower", "goal"))
+    bpy.context.view_layer.objects.active = obj
+    bpy.ops.object.mode_set(mode="EDIT")
+    obj.data.edit_bones["goal"].parent = None
+    bpy.ops.object.mode_set(mode="OBJECT")
+    goal, lower = obj.pose.bones["goal"], obj.pose.bones["lower"]
+    constraint = lower.constraints.new("DAMPED_TRACK")
+    constraint.target, constraint.subtarget = obj, "goal"
+    key_values(goal, "location", {1: (0, 0, 0), 6: (1, -0.5, 0.4), 13: (0, 0, 0)})
+    for curve in motion.all_curves(obj.animation_data.action):
+        curve.modifiers.new("CYCLES")
+    before = matrices(lower)
+    assert not api.bake([lower], actions="ALL").warned
+    assert constraint.mute
+    assert degrees_off(before, matrices(lower)) < 0.15
+
+
+def test_a_keyed_mode_is_quaternion_straight_after_the_bake():
+    scenes.build("keyed_mode")
+    bpy.context.scene.frame_set(40)
+    api.bake([obj := bpy.data.objects["Prop"]])
+    assert obj.rotation_mode == "QUATERNION"

@@ -1,10 +1,11 @@
 """Keys what the scene shows."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 import bpy
+from bpy.types import Object
 
 from ...blender.journal import Journal
 from ...blender.pose import Pose, keyed_paths
@@ -13,6 +14,7 @@ from ...blender.target import Target
 from ...core.arrays import Array
 from ...index.file import FileIndex
 from ...options import Options
+from ...replay.recording import compare
 from ...replay.timeline import showing
 from ...report import Report, SceneDifference, Skip, TargetResult
 from ...steps import Steps, stage
@@ -25,9 +27,9 @@ from .keys import KeyPlanner
 from .model import BakeTarget, Clip
 from .proposal import choose_visual, frames_to_check, refuse_for_live_constraints, verify, watch
 from .sampling import sample
-from .summary import action_rows, with_notes
+from .summary import action_rows, warn_of_scene, with_notes
 from .targets import plan_targets
-from .write import write_clip, write_settings
+from .write import pinned_paths, write_clip, write_settings
 
 __all__ = ["bake", "frames_to_bake"]
 
@@ -46,27 +48,25 @@ def bake(
     unkeyed = Pose((obj, keyed_paths(obj)) for obj in {*bpy.context.scene.objects, *(target.obj for target in chosen)})
     moving = [baked.target.obj for baked in targets if baked.is_constrained or baked.target.obj.animation_data]
     rows: Rows = {}
+    seen = None
     try:
         with showing(list(dict.fromkeys(moving))):
-            rows, seen = (yield from _bake(clips, targets, index, dependants, options)) if clips else ({}, None)
+            if clips:
+                scene = Clip(frames, targets, stretch=clips[0].stretch)
+                rows, seen = yield from _bake(clips, scene, index, dependants, options)
     finally:
         bpy.context.view_layer.update()
-        keyed = (
-            (baked.target, name)
-            for clip in clips
-            for baked in rows.keys() & clip.baked
-            for name in clip.baked[baked].keys
-        )
-        unkeyed.restore(leaving_out={(target.obj, target.prefix + name) for target, name in keyed})
+        unkeyed.restore(leaving_out=set(_rewritten(clips, rows)))
     listed = (baked for baked in targets if baked in rows or baked.asked_for)
     results = (rows.get(baked) or result_for(baked.target, "skipped", skip=baked.skip) for baked in listed)
     return Report(tuple(results), options.tolerance, seen)
 
 
 def _bake(
-    clips: list[Clip], targets: list[BakeTarget], index: FileIndex, dependants: Dependants, options: Options
+    clips: list[Clip], scene: Clip, index: FileIndex, dependants: Dependants, options: Options
 ) -> Steps[tuple[Rows, SceneDifference | None]]:
-    rest, share = rest_pose(clips), 0.6 / len(clips)
+    """`scene` has all the targets, over the frames that the scene plays."""
+    targets, rest, share = scene.targets, rest_pose(clips), 0.6 / len(clips)
     for done, clip in enumerate(clips):
         yield from stage(_sample(clip, rest, index, options), done * share, (done + 1) * share)
     choose_visual(targets, clips, index)
@@ -76,14 +76,16 @@ def _bake(
     refuse_for_live_constraints(targets, dependants)
     planner.update()
     yield 0.7
+    before = None
     if options.verify and (active := [baked.target for baked in targets if baked.is_active]):
         replay, clip = Replay(index, active, options.radians), clips[0]
-        if not clip.action and not clip.on_screen:
+        if not clip.on_screen:
+            before = watch(replay, scene, frames_to_check(scene, replay, index), rest)
+        if before and not clip.action:
             # Most bakes hold at once, and the scene itself shows that sooner than two sandboxes do.
-            before = watch(replay, clip, frames_to_check(clip, replay, index), rest)
             with Journal() as journal:
                 rows = _write(journal, clips, targets, index)
-                if seen := replay.holds(before, watch(replay, clip, before.frames * clip.stretch, rest)):
+                if seen := replay.holds(before, watch(replay, scene, before.frames * scene.stretch, rest)):
                     yield 1
                     return rows, seen
                 journal.roll_back()
@@ -91,8 +93,19 @@ def _bake(
         planner.update()
     with Journal() as journal:
         rows = _write(journal, clips, targets, index)
+        if before and clips[0].action:
+            after = watch(replay, scene, before.frames * scene.stretch, Pose(()))
+            warn_of_scene(rows, compare(before, after), replay.limit)
         yield 1
     return rows, seen
+
+
+def _rewritten(clips: list[Clip], rows: Rows) -> Iterator[tuple[Object, str]]:
+    """The paths whose old values no longer apply."""
+    for clip in clips:
+        for baked in rows.keys() & clip.baked:
+            paths = (*(baked.target.prefix + name for name in clip.baked[baked].keys), *pinned_paths(baked))
+            yield from ((baked.target.obj, path) for path in paths)
 
 
 def _sample(clip: Clip, rest: Pose, index: FileIndex, options: Options) -> Steps[None]:

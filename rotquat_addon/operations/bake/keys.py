@@ -15,6 +15,7 @@ from ...index.file import FileIndex
 from ...index.tracks import tracks_of
 from ...options import Options
 from ..common.chains import chain_lengths
+from .loops import Loops, is_closed
 from .model import BakedKeys, BakeTarget, Clip, Motion
 from .targets import blends_over_strips
 
@@ -27,6 +28,7 @@ _ROUNDING = 1e-6  # Of a location or scale that has been through float32 matrice
 class KeyPlanner:
     def __init__(self, clips: list[Clip], index: FileIndex, options: Options) -> None:
         self._clips, self._index, self._options = clips, index, options
+        self._loops = {clip: Loops(clip) for clip in clips}
         self._planned: dict[BakeTarget, tuple[bool, int]] = {}
         self._clips_of: dict[BakeTarget, list[Clip]] = defaultdict(list)
         for clip in clips:
@@ -48,10 +50,12 @@ class KeyPlanner:
                     poses={n: p[:1] for n, p in _poses(baked, clip.motions[baked]).items()}
                 )
                 wanted += [(clip, baked, name, *self._samples(clip, baked, name, keys)) for name in names]
+        cycles = [self._loops[clip].cycle_for(baked, samples) for clip, baked, _, samples, _ in wanted]
+        sampled = [replace(w[3], loops=is_closed(w[3])) if c else w[3] for w, c in zip(wanted, cycles, strict=True)]
         outside = []
-        for (clip, baked, name, _, own), fit in zip(wanted, fit_samples([w[3] for w in wanted], _EFFORT), strict=True):
+        for (clip, baked, name, _, own), cycle, fit in zip(wanted, cycles, fit_samples(sampled, _EFFORT), strict=True):
             keys = clip.baked[baked]
-            keys.keys[name] = fit.keys
+            keys.keys[name] = replace(fit.keys, cycle=cycle)
             if name in keys.poses:
                 keys.fits[name] = replace(fit, kept=(float(clip.times[0]), float(clip.times[-1])))
             outside += [(clip, baked, name, own)] if own and baked.mode == "QUATERNION" else []

@@ -8,7 +8,9 @@ from ...blender import compat
 from ...blender.target import prefix_of, rotation_property
 from ...grouping import grouped
 from ...index.file import FileIndex
-from ...report import ActionResult, some_names
+from ...reasons import warning
+from ...replay.recording import Difference
+from ...report import ActionResult, TargetResult, some_names
 from ..common.results import action_result
 from .clips import playable
 from .keys import TIGHTNESS
@@ -74,6 +76,16 @@ def _upset_actions(
         if upset:
             cause = f"These actions were not baked, and no longer play as they did: {some_names(upset, len(upset))}."
             yield (cut or switched)[0], cause
+
+
+def warn_of_scene(rows: dict[BakeTarget, TargetResult], difference: Difference, limit: float) -> None:
+    """Actions that each play as before can still blend differently, or stop where they went on."""
+    radians, place, frame = difference.worst()
+    if radians > limit and rows:
+        baked = next((baked for baked in rows if baked.target.place == place), next(iter(rows)))
+        cause = f"Each action plays as before, but in the scene {place} is now {math.degrees(radians):.3g}° off"
+        found = warning("scene_changed", f"{cause} at frame {frame:g}.")
+        rows[baked] = replace(rows[baked], warnings=(*rows[baked].warnings, found))
 
 
 def action_rows(baked: BakeTarget, clip: Clip, written: Written) -> Iterator[ActionResult]:

@@ -31,15 +31,18 @@ def write_clip(
     for baked in targets:
         by_object[baked.target.obj].append(baked)
     written: Written = {}
-    shared = clip.action and journal.adopt(clip.action.copy())
-    if shared:
-        shared.name, shared.use_fake_user = baked_name(clip.action), True
+    shared = clip.action and _copy(journal, clip.action, baked_name(clip.action))
+    taken = set()
     for obj, own in by_object.items():
         driven = {curve.data_path for curve in obj.animation_data.drivers} if obj.animation_data else set()
         animated = animated_paths(obj, index, bool(clip.action)) - driven | keyed_paths(obj)
-        pins = {baked: {path: v for path, v in _pinned_paths(baked).items() if path in animated} for baked in own}
+        pins = {baked: {path: v for path, v in pinned_paths(baked).items() if path in animated} for baked in own}
         if shared:
-            written[obj] = shared, compat.same_slot(shared, clip.channelbags[obj].slot)
+            # Two objects that play the same curves need not move alike.
+            channelbag, name = clip.channelbags[obj], f"{shared.name} ({obj.name})"
+            action = _copy(journal, clip.action, name) if channelbag in taken else shared
+            taken.add(channelbag)
+            written[obj] = action, compat.same_slot(action, channelbag.slot)
             _replace_action(journal, locate(obj), clip, *written[obj])
         elif any(clip.baked[baked].keys or pins[baked] for baked in own):
             written[obj] = _new_action(journal, obj, locate(obj), clip, index)
@@ -78,11 +81,11 @@ def drivers_to_mute(baked: BakeTarget, keys: BakedKeys, index: FileIndex) -> lis
     if not (refs := index.drivers.on.get(baked.target)):
         return []
     names = {*keys.keys, *(name for pair in baked.renames for name in pair if name)}
-    paths = {baked.target.prefix + name for name in names} | _pinned_paths(baked).keys()
+    paths = {baked.target.prefix + name for name in names} | pinned_paths(baked).keys()
     return [ref.curve for ref in refs if ref.curve.data_path in paths and not ref.curve.mute]
 
 
-def _pinned_paths(baked: BakeTarget) -> dict[str, float]:
+def pinned_paths(baked: BakeTarget) -> dict[str, float]:
     """Settings that keys or drivers must no longer change, with the values to hold."""
     paths = {baked.target.prefix + MODE_PROPERTY: float(MODE_NUMBERS[baked.mode])}
     for constraint in baked.constraints if baked.is_visual else ():
@@ -92,6 +95,12 @@ def _pinned_paths(baked: BakeTarget) -> dict[str, float]:
 
 def baked_name(source: Action | Object) -> str:
     return f"{source.name.removesuffix(' Baked')} Baked"
+
+
+def _copy(journal: Journal, action: Action, name: str) -> Action:
+    copy: Any = journal.adopt(action.copy())
+    copy.name, copy.use_fake_user = name, True
+    return copy  # type: ignore[no-any-return]
 
 
 def _replace_action(journal: Journal, obj: Object, clip: Clip, action: Action, slot: compat.Slot) -> None:
