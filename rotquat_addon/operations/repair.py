@@ -19,6 +19,7 @@ from ..blender.target import Target
 from ..blender.write import CurveStyle, Editor, single_channel_keys
 from ..core.arrays import Array
 from ..core.flips import Repair
+from ..grouping import grouped
 from ..index.file import FileIndex
 from ..index.flips import Flipped, flips_of
 from ..options import Options
@@ -52,8 +53,8 @@ def repair_flips(targets: list[Target], euler: bool, options: Options) -> Steps[
 
 
 def _write(journal: Journal, flips: list[Flipped]) -> Steps[None]:
-    for flipped in flips:
-        _repair(journal, flipped, flipped.channelbag)
+    for channelbag, own in grouped(flips, lambda flipped: flipped.channelbag).items():
+        _repair_all(journal, own, channelbag)
     yield 1
 
 
@@ -93,14 +94,14 @@ class _Repairs(Proposal):
 
     def _write_copies(self, journal: Journal, box: Sandbox, flips: list[Flipped]) -> None:
         copies: dict[Action, Action] = {}
-        for flipped in flips:
-            action, slot = flipped.channelbag.action, flipped.channelbag.slot
-            users = [user for user in self._actions.by_channelbag[flipped.channelbag] if user.plays]
+        for channelbag, own in grouped(flips, lambda flipped: flipped.channelbag).items():
+            action, slot = channelbag.action, channelbag.slot
+            users = [user for user in self._actions.by_channelbag[channelbag] if user.plays]
             if players := [player for user in users if (player := box.twin(user.struct)) is not None]:
                 copy = copies[action] = copies.get(action) or journal.adopt(action.copy())
                 for player in players:
                     compat.assign(player, copy, compat.same_slot(copy, slot))
-                _repair(journal, flipped, Channelbag(copy, compat.same_slot(copy, slot), users[0].obj))
+                _repair_all(journal, own, Channelbag(copy, compat.same_slot(copy, slot), users[0].obj))
 
     def excused(self, before: Recording, after: Recording) -> dict[Target, Array]:
         """Between keys the motion is meant to change, unless some stretch of it comes to travel further."""
@@ -140,9 +141,15 @@ def _is_between_keys(flipped: Flipped, times: Array) -> Array:
     return np.asarray(~np.isin(times, keys) & (loops | ((times > keys[0]) & (times < keys[-1]))))
 
 
-def _repair(journal: Journal, flipped: Flipped, channelbag: Channelbag) -> None:
-    """`channelbag` has the flipped curves, or copies of them."""
-    repair, editor = flipped.repair, Editor(journal, channelbag.action, channelbag.slot)
+def _repair_all(journal: Journal, flips: list[Flipped], channelbag: Channelbag) -> None:
+    """`channelbag` has the flipped curves, or copies of them. Its index and editor take a pass over all its curves."""
+    editor = Editor(journal, channelbag.action, channelbag.slot)
+    for flipped in flips:
+        _repair(journal, editor, flipped, channelbag)
+
+
+def _repair(journal: Journal, editor: Editor, flipped: Flipped, channelbag: Channelbag) -> None:
+    repair = flipped.repair
     playing = by_channel(channelbag.playing(flipped.prefix, flipped.property), len(repair.values))
     muted = by_channel(channelbag.curves(flipped.prefix, flipped.property), len(repair.values))
     group = next(iter(playing.values())).group
