@@ -25,10 +25,10 @@ def _read(struct: Any) -> dict[str, Any]:
 
 
 def _write(struct: Any, **fields: str) -> None:
-    own, *others = _stores(struct, create=True)
-    own[NAME] = {"version": VERSION, **fields}
-    for store in others:
-        store.pop(NAME, None)
+    stores = _stores(struct, create=True)
+    for store in stores:
+        store.pop(NAME, None)  # A group that was made by reading the registered property cannot be assigned to.
+    stores[0][NAME] = {"version": VERSION, **fields}
 
 
 def earlier_modes(struct: Any) -> list[str]:

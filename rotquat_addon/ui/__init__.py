@@ -2,10 +2,10 @@
 
 import bpy
 
-from . import menus, navigation, operators, panels, results, settings
+from . import hiding, menus, navigation, operators, panels, results, settings
 
 _CLASSES = (*settings.CLASSES, *results.CLASSES, *operators.CLASSES, *navigation.CLASSES, *panels.CLASSES)
-_PARTS = (settings, results, menus)
+_PARTS = (settings, results, menus, hiding)
 
 
 def register() -> None:

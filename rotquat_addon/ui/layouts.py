@@ -1,5 +1,6 @@
 """Pieces of layout that panels and operators share."""
 
+import re
 import textwrap
 from typing import Any
 
@@ -7,7 +8,17 @@ from bpy.types import Context, UILayout
 
 _PIXELS_PER_LETTER = 6.1
 _MARGIN = 58  # The sidebar's tabs, and the padding of a panel and a box.
-_ICON_LETTERS = 3
+_ICON_LETTERS = 7  # With some slack, as the text beside an icon is often a name in capitals.
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def shortened(name: str, letters: int) -> str:
+    """Cuts the middle. Blender would cut the end, which tells left from right."""
+    kept = max(letters - 1, 8)
+    return name if len(name) <= kept + 1 else f"{name[: kept - kept // 2]}…{name[-(kept // 2) :]}"
 
 
 def letters_across(context: Context) -> int:
@@ -20,6 +31,7 @@ def paragraph(layout: UILayout, context: Context, text: str, icon: Any = "NONE",
     letters = letters_across(context) - _ICON_LETTERS * (icon != "NONE")
     column = layout.column(align=True)
     column.scale_y = 0.8
+    text = re.sub(r"(?<=, )(\d+) ", "\\1\N{NO-BREAK SPACE}", text)  # A count stays with what it counts.
     lines = textwrap.wrap(text, max(letters, 12))
     for number, line in enumerate(lines + [""] * (min_lines - len(lines))):
         column.label(text=line, icon="BLANK1" if number and icon != "NONE" else icon, translate=False)

@@ -81,6 +81,7 @@ class ROTQUAT_OT_select_results(Operator):
         if not select(context, named_targets(context.window_manager.rotquat.asked_for or "[]")):
             self.report({"WARNING"}, "None of them can be selected")
             return {"CANCELLED"}
+        context.window_manager.rotquat.index = -1
         note_selection(context)
         return {"FINISHED"}
 

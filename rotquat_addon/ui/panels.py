@@ -1,16 +1,18 @@
 """The sidebar panels, in the Animation tab."""
 
+import json
 from collections import Counter
 from typing import Any
 
 from bpy.types import Context, Panel, PoseBone, UILayout, UIList
 
-from .layouts import draw_range, letters_across, paragraph
+from .layouts import counted, draw_range, letters_across, paragraph, shortened
 from .results import previewed
-from .scope import targets_in, why_empty
+from .scope import named_targets, targets_in, why_empty
 
 _MAX_DETAILS = 6
-_ROW_MARGIN = 12  # In letters: the icon, the scroll bar and the gaps.
+# In letters: the icon and the scroll bar; those and the gap to the figures; a sidebar with room for key counts.
+_NAME_MARGIN, _ROW_MARGIN, _WIDE = 9, 11, 40
 _MODE_NAMES = {"QUATERNION": "Quaternion", "AXIS_ANGLE": "Axis Angle"}
 
 
@@ -37,19 +39,31 @@ def describe_scope(context: Context) -> list[str]:
     scope = context.scene.rotquat.scope
     if context.mode.startswith("EDIT"):
         return ["Leave Edit Mode first"]
-    targets = targets_in(context, scope)
+    names = previewed(context)
+    targets = named_targets(names) if names else targets_in(context, scope)
     if not targets:
         return [why_empty(context, scope)]
     bones = sum(isinstance(target, PoseBone) for target in targets)
     kinds = (("object", len(targets) - bones), ("bone", bones))
     modes = Counter(target.rotation_mode for target in targets)
     lines = [
-        ", ".join(f"{count} {kind}{'s' * (count != 1)}" for kind, count in kinds if count),
-        ", ".join(f"{count}\N{NO-BREAK SPACE}{_MODE_NAMES.get(mode, mode)}" for mode, count in modes.most_common()),
+        ", ".join(counted(count, kind) for kind, count in kinds if count) + " previewed" * bool(names),
+        ", ".join(f"{count} {_MODE_NAMES.get(mode, mode)}" for mode, count in modes.most_common()),
     ]
     if not bones and any(target.pose for target in targets):
         lines.append("For its bones, choose Whole Armature or enter Pose Mode.")
     return lines
+
+
+def convert_label(context: Context) -> str:
+    """Counts what would change. Only a preview knows what will be skipped."""
+    settings, results, names = context.scene.rotquat, context.window_manager.rotquat, previewed(context)
+    if names and results.previewed_mode == settings.mode:
+        count = results.previewed_count
+    else:
+        targets = named_targets(names) if names else targets_in(context, settings.scope)
+        count = sum(target.rotation_mode != settings.mode for target in targets)
+    return f"Convert {count}" if count else "Convert"
 
 
 class ROTQUAT_PT_main(Sidebar, Panel):
@@ -70,11 +84,10 @@ class ROTQUAT_PT_main(Sidebar, Panel):
         layout.prop(settings, "verify")
         # Clicking a row changes the selection, but not what the user asked to convert.
         names = previewed(context)
-        count = context.window_manager.rotquat.asked_for_count if names else len(targets_in(context, settings.scope))
         row = layout.row(align=True) if names else scoped(layout.row(align=True), context)
         row.scale_y = 1.3
         row.operator("rotquat.analyze", text="Preview", icon="VIEWZOOM").names = names
-        row.operator("rotquat.convert", text=f"Convert {count or ''}".strip(), translate=False).names = names
+        row.operator("rotquat.convert", text=convert_label(context), translate=False).names = names
 
 
 class ROTQUAT_UL_results(UIList):
@@ -82,12 +95,14 @@ class ROTQUAT_UL_results(UIList):
         self, context: Context, layout: UILayout, data: Any, item: Any, icon: Any, active: Any, active_name: Any
     ) -> None:
         row = layout.row(align=True)
-        row.label(text=item.name, icon=item.icon, translate=False)
+        across = letters_across(context)
+        row.label(text=shortened(item.name, across - _NAME_MARGIN), icon=item.icon, translate=False)
         # The name comes first. The figures are in the row's details too.
-        if len(item.name) + len(item.figures) + _ROW_MARGIN <= letters_across(context):
+        text = item.figures if across >= _WIDE else item.short_figures or item.figures
+        if len(item.name) + len(text) + _ROW_MARGIN <= across:
             figures = row.row(align=True)
             figures.alignment = "RIGHT"  # Takes only the width it needs, and leaves the rest to the name.
-            figures.label(text=item.figures, translate=False)
+            figures.label(text=text, translate=False)
 
 
 def _offer_bake(layout: UILayout, context: Context, text: str, names: str) -> None:
@@ -117,17 +132,23 @@ class ROTQUAT_PT_results(Sidebar, Panel):
             return
         rows = min(max(len(results.rows), 2), 6)
         layout.template_list("ROTQUAT_UL_results", "", results, "rows", results, "index", rows=rows)
-        if 0 <= results.index < len(results.rows):
-            self._draw_row(context, results.rows[results.index])
+        chosen = results.rows[results.index] if 0 <= results.index < len(results.rows) else None
+        if chosen:
+            self._draw_row(context, chosen)
             layout.operator("rotquat.select_results", icon="RESTRICT_SELECT_OFF")
         else:
             paragraph(layout, context, "Click a row for details.")
-        if results.bakeable_count > 1 or (results.bakeable and results.index < 0):
+
+        def concerns(names: str) -> bool:
+            """Under a row's details, a button for other rows would read as advice for that one."""
+            return bool(names) and (not chosen or json.loads(chosen.target)[0] in json.loads(names))
+
+        if concerns(results.bakeable) and results.bakeable_count > bool(chosen):
             _offer_bake(layout, context, f"Bake {results.bakeable_count} Skipped", results.bakeable)
-        if results.flipped:
+        if concerns(results.flipped):
             button = layout.operator("rotquat.repair_flips", text="Repair These Flips", icon="FILE_REFRESH")
             button.names, button.euler = results.flipped, True
-        if results.silent:
+        if concerns(results.silent):
             _settings_layout(layout).prop(context.scene.rotquat, "from_mode")
             layout.operator("rotquat.revive", text="Revive These Curves", icon="PLAY").names = results.silent
 

@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import replace
 from typing import Any
 
 import bpy
@@ -74,7 +75,8 @@ class Run(ScopeSettings):
         if timer := getattr(self, "_timer", None):
             self._timer = None
             context.window_manager.event_timer_remove(timer)
-            context.workspace.status_text_set(None)
+            if context.workspace:  # None while the window closes.
+                context.workspace.status_text_set(None)
 
     def _start(self: Any, context: Context, seconds: float) -> Any:
         targets = named_targets(self.names) if self.names else targets_in(context, self.scope)
@@ -98,7 +100,7 @@ class Run(ScopeSettings):
             return self._conclude(context, stop.value)
         except ValueError as error:
             self.cancel(context)
-            self.report({"ERROR"}, f"Nothing was changed: {error}")
+            self.report({"ERROR"}, f"Nothing was changed: {error}".replace("from_mode", '"Keyed In"'))
             return {"CANCELLED"}
         except BaseException:
             self.cancel(context)
@@ -107,23 +109,27 @@ class Run(ScopeSettings):
         return {"RUNNING_MODAL"}
 
     def _conclude(self: Any, context: Context, report: Report) -> Any:
-        # The redo panel changes the operator's settings alone. A row's button may have set its own range.
+        # The redo panel changes the operator's settings alone. A row's button sets some of its own.
         for name in self._setting_names() if self.from_panel else ():
-            if not (self.names and name in _RANGE_NAMES):
+            if not (self.names and name in (*_RANGE_NAMES, "euler")):
                 setattr(context.scene.rotquat, name, getattr(self, name))
-        if self.names and not self.follows_preview:
-            results.update(context, report, self.title)
+        # With Poses, and in the tools that have no tolerance, the motion between keys is meant to change.
+        limit = math.inf if getattr(self, "placement", "POSES") == "POSES" else report.tolerance_degrees
+        over = [target for target in report.targets if target.error_degrees > limit]
+        shown = context.window_manager.rotquat
+        has_rows = shown.title or (self.from_panel and shown.source)  # A redo has just cleared them.
+        if self.names and has_rows and not self.follows_preview:
+            results.update(context, report, over)
         else:
-            results.show(context, report, self.title, self.is_preview)
+            results.show(context, report, over, self.title, self.mode if self.is_preview else "")
         for area in context.screen.areas if context.screen else ():
             area.tag_redraw()
-        message = "Preview: " * self.is_preview + report.summary()
+        message = "Preview: " * self.is_preview + replace(report, tolerance_degrees=limit).summary()
         if first := next((t for t in report.targets if (t.skip or t.warnings) and results.needs_attention(t)), None):
             message += f". {first.name}: {first.skip.reason if first.skip else first.warnings[0].message}"
         elif advice := not self.is_preview and results.linking_advice(report):
             message += f". {advice}"
-        is_off = report.is_over_tolerance and getattr(self, "placement", "POSES") != "POSES"
-        self.report({"WARNING" if first or is_off else "INFO"}, message)
+        self.report({"WARNING" if first or over else "INFO"}, message)
         return {"FINISHED"}
 
     def _setting_names(self: Any) -> list[str]:

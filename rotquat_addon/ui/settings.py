@@ -47,7 +47,7 @@ ACTIONS = (
     ("ALL", "All Actions", "Each action alone, over its own range, into a new action of its own", 1),
 )
 OLD_MODES = (
-    ("RECORDED", "Recorded", "The mode that RotQuat recorded, or that the curves leave no doubt of", 9),
+    ("RECORDED", "As Recorded", "The mode that RotQuat recorded, or that the curves leave no doubt of", 9),
     *(item for item in MODES if item[0] != BEST_EULER),
 )
 
@@ -88,7 +88,11 @@ class VerifySettings:
 
 class ReviveSettings:
     from_mode: EnumProperty(
-        name="From", description="The mode that the curves were keyed in", items=OLD_MODES, options={"SKIP_SAVE"}
+        name="Keyed In",
+        description="The mode that the curves were keyed in",
+        items=OLD_MODES,
+        default="RECORDED",
+        options={"SKIP_SAVE"},
     )
 
 

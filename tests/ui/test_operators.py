@@ -106,7 +106,7 @@ def test_the_panel_counts_what_is_in_scope():
     obj = rig(("a", "b", "c"))
     obj.pose.bones[0].rotation_mode = "QUATERNION"
     pose(obj, bones="abc")
-    assert [line.replace("\xa0", " ") for line in describe_scope(bpy.context)] == ["3 bones", "2 XYZ, 1 Quaternion"]
+    assert describe_scope(bpy.context) == ["3 bones", "2 XYZ, 1 Quaternion"]
 
 
 def test_stored_settings_keep_their_numbers(tmp_path):
