@@ -175,7 +175,8 @@ class Report:
 
     @property
     def is_over_tolerance(self) -> bool:
-        return self.error_degrees > self.tolerance_degrees
+        """Loosening promises none."""
+        return any(t.error_degrees > self.tolerance_degrees for t in self.targets if t.status != "loosened")
 
     def summary(self) -> str:
         counts = Counter(target.status for target in self.targets)
@@ -189,7 +190,8 @@ class Report:
         elif self.scene_difference and round(self.scene_difference.degrees, 3):
             text += f"; scene within {self.scene_difference.degrees:.3f}°"
         if flips := sum(target.flip_count for target in self.targets):
-            text += f"; {flips} sign flip{'s' * (flips != 1)}"
+            has_euler = any(found.channel.endswith("euler") for target in self.targets for found in target.flips)
+            text += f"; {flips} {'flip' if has_euler else 'sign flip'}{'s' * (flips != 1)}"
         if codes := [warning.code for target in self.targets for warning in target.warnings]:
             text += f"; {len(codes)} warning{'s' * (len(codes) != 1)} ({', '.join(dict.fromkeys(codes))})"
         return text
