@@ -7,8 +7,8 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from .comparison import ROOT, ask
 from .kernel import fastest
+from .runner import ROOT, ask
 from .tables import print_table
 
 
@@ -17,7 +17,7 @@ def report(count: int, repeats: int, small: bool) -> None:
     with tempfile.TemporaryDirectory() as temporary:
         show = Path(temporary, "show")
         show.mkdir()
-        ask("save", f"{data}={show / '0.blend'}")
+        ask(("save", data, str(show / "0.blend")))
         for number in range(1, count):
             shutil.copy(show / "0.blend", show / f"{number}.blend")
         command = [sys.executable, "-m", "rotquat_addon", "convert", show, "--output", Path(temporary, "out")]

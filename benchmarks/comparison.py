@@ -1,68 +1,55 @@
-"""Converters side by side, and RotQuat against itself at ten times the size."""
+"""RotQuat beside Blender's own tools: converting, baking and reducing."""
 
-import json
-import subprocess
-import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
+from .runner import Runner, Trial, ask
 from .tables import print_table
 
-ROOT = Path(__file__).resolve().parents[1]
-_SLOW_SECONDS = 20  # A run this long is not repeated.
-_LIMIT_SECONDS = 300
+Figures = dict[str, float]
+
+_MILLIMETRES = 5
+_DECIMATE_ERROR = 0.002
 
 
-def ask(what: str, data: str = "") -> Any:
-    """A trial's answer, or a word on why there is none."""
-    command = [sys.executable, "-m", "benchmarks.trial", what, data]
-    try:
-        result = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=_LIMIT_SECONDS, check=False)
-    except subprocess.TimeoutExpired:
-        return f"over {_LIMIT_SECONDS}"
-    _, found, text = result.stdout.rpartition("answer:")
-    return json.loads(text.splitlines()[0]) if found else "failed"
+def converters(runner: Runner, files: list[str], skip: list[str]) -> None:
+    (names,) = ask(("converters",))
+    names = [name for name in names if name == "RotQuat" or name.lower() not in map(str.lower, skip)]
+    mocap, library = ("mocap:3:1:50", "library:3:2:5") if runner.small else ("mocap:31:1:2752", "library:100:20:20")
+    _side_by_side(
+        "Converting the main rig's bones",
+        runner,
+        [[("convert", name, data) for name in names] for data in (*(files or [mocap]), library)],
+        ("Worst error", "Key times"),
+        lambda found: (f"{found['error']:.3f}°", _keys(found)),
+    )
 
 
-def best_of(trials: list[tuple[str, str]], repeats: int) -> list[Any]:
-    """Turns alternate, so that a slow spell of the machine hits all alike."""
-    best = [ask(*trial) for trial in trials]
-    for _ in range(repeats - 1):
-        for index, trial in enumerate(trials):
-            if isinstance(best[index], dict) and best[index]["seconds"] < _SLOW_SECONDS:
-                again = ask(*trial)
-                if isinstance(again, dict) and again["seconds"] < best[index]["seconds"]:
-                    best[index] = again
-    return best
+def bakers(runner: Runner, files: list[str]) -> None:
+    generated = "library:3:1:5" if runner.small else "library:100:1:50"
+    _side_by_side(
+        "Baking the main rig",
+        runner,
+        [[("bake", name, data) for name in ("RotQuat", "Visual bake")] for data in files or [generated]],
+        ("Bones", "Frames"),
+        lambda found: (found["bones"], found["frames"]),
+    )
 
 
-def converters(files: list[str], repeats: int, skip: list[str], small: bool) -> None:
-    names = [name for name in ask("contenders") if name == "RotQuat" or name.lower() not in map(str.lower, skip)]
-    generated = ["mocap:3:1:50", "library:3:2:5"] if small else ["mocap:31:1:2752", "library:200:50:20"]
-
-    def rows() -> Iterator[tuple[object, ...]]:
-        for data in (*files, *generated):
-            results = best_of([(name, data) for name in names], repeats)
-            for name, found in zip(names, results, strict=True):
-                if isinstance(found, dict):
-                    ratio = f"{found['seconds'] / results[0]['seconds']:.1f}" if isinstance(results[0], dict) else ""
-                    figures = f"{found['error']:.3f}°", _keys(found), f"{found['megabytes']:.0f}"
-                    yield Path(data).name, name, f"{found['seconds']:.3f}", ratio, *figures
-                elif found:
-                    yield Path(data).name, name, found, "", "", "", ""
-
-    heading = "Data", "Converter", "Seconds", "Times RotQuat's", "Worst error", "Key times", "Extra MB"
-    print_table("Converters, on the main rig's bones", heading, rows())
-
-
-def _keys(found: dict[str, float]) -> str:
-    return f"{found['keys_before']:,} to {found['keys_after']:,}"
+def reducers(runner: Runner, clips: list[str]) -> None:
+    generated = "mocap:3:1:50" if runner.small else "mocap:10:1:500"
+    allowances = {"RotQuat": _MILLIMETRES, "Decimate": _DECIMATE_ERROR}
+    _side_by_side(
+        f"Reducing a figure 1.75 m tall: RotQuat at {_MILLIMETRES} mm, Decimate at an error of {_DECIMATE_ERROR}",
+        runner,
+        [[("reduce", name, data, amount) for name, amount in allowances.items()] for data in clips or [generated]],
+        ("Worst tip, mm", "Rotation key times"),
+        lambda found: (f"{found['millimetres']:.1f}", _keys(found)),
+    )
 
 
 def key_counts(files: list[str]) -> None:
-    results = {Path(file).name: found for file in files if isinstance(found := ask("keys", file), dict)}
-    results = {name: found for name, found in results.items() if found["keys_before"]}
+    results = {Path(file).name: found for file in files if (found := ask(("keys", file))[0])["keys_before"]}
     if results:
         sums = {name: sum(found[name] for found in results.values()) for name in ("keys_before", "keys_after")}
         results["All"] = {**sums, "error": max(found["error"] for found in results.values())}
@@ -73,16 +60,25 @@ def key_counts(files: list[str]) -> None:
         print_table("RotQuat on every object and bone", ("File", "Key times", "Ratio", "Reported error"), rows)
 
 
-def scaling(repeats: int, small: bool) -> None:
-    bases = {"mocap": (2, 1, 20), "library": (2, 1, 5)} if small else {"mocap": (31, 1, 2752), "library": (40, 5, 20)}
+def _side_by_side(
+    title: str,
+    runner: Runner,
+    contests: Sequence[Sequence[Trial]],
+    heading: Sequence[str],
+    cells: Callable[[Figures], Sequence[object]],
+) -> None:
+    """A contest is trials on the same data, RotQuat's first."""
 
     def rows() -> Iterator[tuple[object, ...]]:
-        for kind, sizes in bases.items():
-            grown = [[size * (10 if place == axis else 1) for place, size in enumerate(sizes)] for axis in range(3)]
-            names = [":".join(map(str, (kind, *each))) for each in (sizes, *grown)]
-            base, *others = best_of([("RotQuat", name) for name in names], repeats)
-            for axis, found in zip(("bones", "actions", "frames"), others, strict=True):
-                growth = (f"{found[what] / max(base[what], 1e-3):.1f}" for what in ("seconds", "megabytes"))
-                yield names[0], axis, *growth
+        for trials in contests:
+            results = runner.best_of(trials)
+            for (_, name, data, *_), found in zip(trials, results, strict=True):
+                if found:
+                    times = f"{found['cpu']:.3f}", f"{found['wall']:.3f}", f"{found['cpu'] / results[0]['cpu']:.2f}"
+                    yield Path(str(data)).name, name, *times, f"{found['megabytes']:.0f}", *cells(found)
 
-    print_table("Ten times the work", ("From", "Ten times the", "Time, times", "Extra memory, times"), rows())
+    print_table(title, ("Data", "By", "CPU s", "Wall s", "CPU, times RotQuat's", "Extra MB", *heading), rows())
+
+
+def _keys(found: Figures) -> str:
+    return f"{found['keys_before']:,} to {found['keys_after']:,}"

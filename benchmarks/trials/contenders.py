@@ -14,23 +14,27 @@ from rotquat_addon.blender import compat
 Actions = list[tuple[Any, compat.Slot]]
 
 
-def rotquat(rig: Any, bones: list[Any], actions: Actions) -> Actions:
-    api.convert(bones)
+def rotquat(rig: Any, bones: list[Any], actions: Actions, keys: str) -> Actions:
+    api.convert(bones, keys=keys)
     return actions
 
 
 def bake(rig: Any, bones: list[Any], actions: Actions) -> Actions:
     """Rotation only, without visual keying or cleaning: the least that Blender's bake can do."""
-    wanted = {"only_selected", "do_pose", "do_rotation"}
-    options = anim_utils.BakeOptions(**{f.name: f.name in wanted for f in dataclasses.fields(anim_utils.BakeOptions)})  # type: ignore[arg-type]
     baked = []
     for action, slot in actions:
         compat.assign(rig.animation_data, action, slot)
         start, end = map(int, action.frame_range)
-        frames: Any = range(start, end + 1)
-        anim_utils.bake_action(rig, action=None, frames=frames, bake_options=options)
+        bake_action(rig, start, end, {"only_selected", "do_pose", "do_rotation"})
         baked.append(compat.active_action(rig.animation_data))
     return baked
+
+
+def bake_action(rig: Any, start: int, end: int, wanted: set[str]) -> None:
+    options: Any = anim_utils.BakeOptions
+    flags = {field.name: field.name in wanted for field in dataclasses.fields(options)}
+    frames: Any = range(start, end + 1)
+    anim_utils.bake_action(rig, action=None, frames=frames, bake_options=options(**flags))
 
 
 def rigify(rig: Any, bones: list[Any], actions: Actions) -> Actions:
@@ -46,7 +50,12 @@ def native(rig: Any, bones: list[Any], actions: Actions, baked: bool) -> Actions
 
 
 def available() -> dict[str, Callable[[Any, list[Any], Actions], Actions]]:
-    found: dict[str, Any] = {"RotQuat": rotquat, "Bake": bake, "Rigify": rigify}
+    found: dict[str, Any] = {
+        "RotQuat": partial(rotquat, keys="FITTED"),
+        "Poses": partial(rotquat, keys="POSES"),
+        "Bake": bake,
+        "Rigify": rigify,
+    }
     if "rotation_mode_convert" in dir(bpy.ops.anim):
         found |= {"Native": partial(native, baked=False), "Native baked": partial(native, baked=True)}
     return found

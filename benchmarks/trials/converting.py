@@ -1,11 +1,6 @@
-"""One measurement in a process of its own: `python -m benchmarks.trial WHAT DATA` prints JSON."""
+"""A rig converted by one contender, with the error by Blender's own evaluation."""
 
-import json
-import os
-import sys
-import time
 from itertools import pairwise
-from pathlib import Path
 from typing import Any
 
 import bpy
@@ -21,15 +16,9 @@ from rotquat_addon.core.forms import form_of
 from rotquat_addon.core.quaternions import angle_between
 
 from . import contenders, rigs
+from .meter import Figures, metered
 
 MAX_MEASURED_TRACKS = 200
-
-
-def megabytes(field: str) -> float:
-    """Linux only; NaN elsewhere."""
-    status = Path("/proc/self/status")
-    lines = status.read_text().splitlines() if status.exists() else []
-    return next((int(line.split()[1]) / 1024 for line in lines if line.startswith(field)), np.nan)
 
 
 def curves_by_track(bones: list[Any], actions: contenders.Actions) -> dict[tuple[int, Any], list[Any]]:
@@ -54,7 +43,7 @@ def poses(bone: Any, curves: list[Any], times: Array) -> Array:
     return form_of(bone.rotation_mode).to_quaternions(values)
 
 
-def measure(contender: str, data: str) -> dict[str, float] | None:
+def measure(contender: str, data: str) -> Figures | None:
     rig = rigs.load(data)
     bones = [bone for bone in rig.pose.bones if bone.rotation_mode != "QUATERNION"] if rig else []
     actions = rigs.actions_of(rig) if bones else []
@@ -71,17 +60,13 @@ def measure(contender: str, data: str) -> dict[str, float] | None:
         times = np.concatenate([keys, *(np.arange(a, b, 0.25) for a, b in pairwise(keys) if b - a > 1.001)])
         before[track] = times, poses(track[1], curves, times)
 
-    if Path("/proc/self/clear_refs").exists():
-        Path("/proc/self/clear_refs").write_text("5")  # Starts the peak afresh.
-    resting, start = megabytes("VmRSS"), time.perf_counter()
-    actions = contenders.available()[contender](rig, bones, actions)
-    seconds, peak = time.perf_counter() - start, megabytes("VmHWM") - resting
+    convert = contenders.available()[contender]
+    with metered() as figures:
+        actions = convert(rig, bones, actions)
 
     after = curves_by_track(bones, actions)
     errors = (angle_between(old, poses(t[1], after.get(t, []), times)).max() for t, (times, old) in before.items())
-    return {
-        "seconds": seconds,
-        "megabytes": peak,
+    return figures | {
         "error": float(np.degrees(max(errors))),
         "keys_before": keys_before,
         "keys_after": sum(len(key_times(after.get(track, []))) for track in tracks),
@@ -110,23 +95,22 @@ def _stash(rig: Any, actions: contenders.Actions) -> None:
         compat.assign(rig.animation_data.nla_tracks.new().strips.new(action.name, 1, action), action, slot)
 
 
-def count_keys(data: str) -> dict[str, float]:
+def count_keys(data: str) -> Figures:
     rigs.load(data)
     report = api.convert(api.everything())
     return {"keys_before": report.keys_before, "keys_after": report.keys_after, "error": report.error_degrees}
 
 
-def answer(what: str, data: str) -> object:
-    if what == "contenders":
-        return list(contenders.available())
-    if what == "save":
-        name, _, path = data.partition("=")
-        rigs.load(name)
-        bpy.ops.wm.save_as_mainfile(filepath=path, compress=False)
-        return path
-    return count_keys(data) if what == "keys" else measure(what, data)
+def memory(data: str) -> Figures:
+    rig = rigs.load(data)
+    bpy.context.view_layer.update()
+    old = _megabytes_of_keys(rig)
+    with metered() as figures:
+        api.convert(rig.pose.bones)
+    return figures | {"old": old, "new": _megabytes_of_keys(rig)}
 
 
-if __name__ == "__main__":
-    print("\nanswer:", json.dumps(answer(*sys.argv[1:])), flush=True)
-    os._exit(0)  # Some bpy versions crash at exit once Rigify has run.
+def _megabytes_of_keys(rig: Any) -> float:
+    keys = [curve.keyframe_points for action in rigs.actions_of(rig) for curve in compat.channels_of(*action).fcurves]
+    key_bytes: int = keys[0][1].as_pointer() - keys[0][0].as_pointer()
+    return key_bytes * sum(map(len, keys)) / 2**20

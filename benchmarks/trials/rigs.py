@@ -1,4 +1,4 @@
-"""The data that converters are measured on. A name is a file, or `kind:bones:actions:keys`."""
+"""The rigs that are measured. A name is a file, or `kind:bones:actions:keys`."""
 
 from typing import Any
 
@@ -6,6 +6,7 @@ import bpy
 import numpy as np
 
 from rotquat_addon.blender import compat
+from rotquat_addon.core.arrays import Array
 from rotquat_addon.index.file import FileIndex
 
 KEY_SPACING = 5
@@ -18,12 +19,18 @@ def load(name: str) -> Any:
     if name.lower().endswith(".blend"):
         bpy.ops.wm.open_mainfile(filepath=name, use_scripts=False)
     elif name.lower().endswith(".bvh"):
-        bpy.ops.import_anim.bvh(filepath=name, rotate_mode="NATIVE")
+        bpy.ops.import_anim.bvh(filepath=name, rotate_mode="NATIVE", update_scene_duration=True)
     else:
         kind, *sizes = name.split(":")
         return generate(kind == "mocap", *map(int, sizes))
     rigs: list[Any] = [obj for obj in bpy.data.objects if obj.pose and obj.animation_data and obj.visible_get()]
     return max(rigs, key=lambda rig: sum(bone.rotation_mode != "QUATERNION" for bone in rig.pose.bones), default=None)
+
+
+def save(name: str, path: str) -> str:
+    load(name)
+    bpy.ops.wm.save_as_mainfile(filepath=path, compress=False)
+    return path
 
 
 def actions_of(rig: Any) -> list[tuple[Any, compat.Slot]]:
@@ -33,26 +40,37 @@ def actions_of(rig: Any) -> list[tuple[Any, compat.Slot]]:
 
 def generate(dense: bool, bones: int, actions: int, keys: int) -> Any:
     rng = np.random.default_rng(0)
-    rig = _skeleton(bones)
-    for number in range(actions):
-        action = bpy.data.actions.new(f"Take {number}")
-        action.use_fake_user = True
-        slot = compat.only_slot(action, None, rig.name)
-        channels = compat.channels_of(action, slot, create=True)
+    rig = skeleton(bones, "XYZ")
+    frames = 1 + np.arange(keys) * (1 if dense else KEY_SPACING)
+    bpy.context.scene.frame_end = int(frames[-1])
+    for _ in range(actions):
+        channels = new_action(rig)
         for bone in rig.pose.bones:
-            for axis in range(3):
-                curve: Any = compat.new_fcurve(channels, bone.path_from_id("rotation_euler"), axis, bone.name)
-                values = np.cumsum(rng.normal(0, 0.01, keys)) if dense else rng.uniform(-REACH, REACH, keys)
-                frames = 1 + np.arange(keys) * (1 if dense else KEY_SPACING)
-                curve.keyframe_points.add(keys)
-                curve.keyframe_points.foreach_set("co", np.column_stack([frames, values]).ravel())
-                curve.keyframe_points.foreach_set("interpolation", np.full(keys, 1 if dense else 2, np.uint8))
-                curve.update()
-        compat.assign(rig.animation_data_create(), action, slot)
+            values = rng.normal(0, 0.01, (3, keys)).cumsum(axis=1) if dense else rng.uniform(-REACH, REACH, (3, keys))
+            key(channels, bone, "rotation_euler", frames, values, dense)
     return rig
 
 
-def _skeleton(bones: int) -> Any:
+def new_action(obj: Any) -> Any:
+    """Makes it the active one, and returns what holds its curves."""
+    action = bpy.data.actions.new(f"Take {len(bpy.data.actions)}")
+    action.use_fake_user = True
+    slot = compat.only_slot(action, None, obj.name)
+    compat.assign(obj.animation_data_create(), action, slot)
+    return compat.channels_of(action, slot, create=True)
+
+
+def key(channels: Any, struct: Any, name: str, frames: Array, values: Array, dense: bool) -> None:
+    """Dense keys are linear, as importers write them; the others are Bezier."""
+    for axis, row in enumerate(values):
+        curve = compat.new_fcurve(channels, struct.path_from_id(name), axis, struct.name)
+        curve.keyframe_points.add(len(frames))
+        curve.keyframe_points.foreach_set("co", np.column_stack([frames, row]).ravel())
+        curve.keyframe_points.foreach_set("interpolation", np.full(len(frames), 1 if dense else 2, np.uint8))
+        curve.update()
+
+
+def skeleton(bones: int, mode: str) -> Any:
     context: Any = bpy.context
     rig: Any = bpy.data.objects.new("Rig", bpy.data.armatures.new("Rig"))
     context.scene.collection.objects.link(rig)
@@ -65,5 +83,5 @@ def _skeleton(bones: int) -> Any:
         bone.parent, parent = parent if number % 5 else None, bone
     bpy.ops.object.mode_set(mode="OBJECT")
     for bone in rig.pose.bones:
-        bone.rotation_mode = "XYZ"
+        bone.rotation_mode = mode
     return rig
