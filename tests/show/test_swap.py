@@ -6,13 +6,15 @@ import shutil
 import signal
 import sys
 
+import bpy
 import pytest
 
 from support import shows
-from support.files import tree
+from support.files import entries, tree
 from support.processes import rotquat, run
 
 # The command, killed just before the given one of its renames and removals whose path has the given ending.
+# With no signal, that step is refused instead.
 KILLED = """
 import os, sys
 from rotquat_addon.cli.main import main
@@ -23,6 +25,8 @@ def watch(event, paths):
     path = str(paths[0]) if event in ("os.rename", "os.remove") else ""
     if ".rotquat-" in path and path.endswith(ending) and os.path.exists(path):
         left -= 1
+        if left == -1 and stop == "0":
+            raise PermissionError(13, "Permission denied", path)
         if left == -1:
             os.kill(os.getpid(), int(stop))
 sys.addaudithook(watch)
@@ -88,3 +92,23 @@ def test_a_kill_at_each_step(tmp_path):
         assert status == -signal.SIGKILL
         mixed.append(assert_a_rerun_finishes(root, before, old))
     assert (len(mixed), sum(mixed)) == (8, 1)  # Two each of backups, lists, replacements and removals of lists.
+
+
+def test_a_file_that_is_saved_during_the_run_keeps_its_group_as_it_is(tmp_path):
+    shot, _ = shows.small_show(root := tmp_path / "show")
+    script = bpy.data.texts.new("start.py")
+    script.write(f"import os; os.utime({str(root / FILES[0])!r})")
+    script.use_module = True
+    shows.finish()
+    old = shows.contents(root)
+    assert rotquat("convert", root, "--in-place", "--allow-scripts", "--report", tmp_path / "r.json").returncode == 1
+    assert entries(tmp_path / "r.json")[shot.name]["error"]["code"] == "changed"
+    assert shows.contents(root) == old
+
+
+def test_a_file_that_cannot_be_replaced_is_finished_by_a_rerun(tmp_path):
+    _, before = shows.small_show(tmp_path)
+    old = shows.contents(tmp_path)
+    result = killed(tmp_path, ".rotquat-new", 1, stop=0)
+    assert (result.returncode, "run again to finish" in " ".join(result.stdout.split())) == (1, True)
+    assert assert_a_rerun_finishes(tmp_path, before, old)
