@@ -54,6 +54,14 @@ def skip(code: str, reason: str) -> Skip:
     return Skip(code, reason, *REMEDIES[code])
 
 
+LINKED = skip("linked_data", "It is linked from another file.")
+IN_TWEAK_MODE = skip("tweak_mode", "Its action cannot be changed in tweak mode.")
+
+
+def linked_action_skip(action: str) -> Skip:
+    return skip("linked_action", f'The action "{action}" is linked from another file.')
+
+
 def mechanism_skip(reason: str) -> Skip:
     """For a bone that a rig's controls drive. A bake would cut it off from them."""
     return Skip("driven_rotation", reason, "That is usual in a rig's mechanism, and it is right to leave it so.", False)

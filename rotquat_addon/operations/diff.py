@@ -20,7 +20,7 @@ from ..index.file import FileIndex
 from ..index.tracks import tracks_of
 from ..replay import timeline
 from ..replay.frames import spread
-from ..replay.recording import Recording, Value, compare, record
+from ..replay.recording import Recorder, Recording, Value, compare
 from ..steps import finish
 from .common.frames import shown_frames, telling_frames
 from .common.verify import Replay
@@ -98,12 +98,16 @@ def _play_scene(index: FileIndex, like: Motion | None) -> tuple[Recording, set[P
     objects = {block.name_full: block for block in bpy.data.objects if block in shown}
     refs = (ref for ref in index.drivers.all if ref.block in shown and not ref.curve.mute)
     values = [Value(place_of(ref), ref.owner, ref.curve.data_path, ref.curve.array_index) for ref in refs]
-    recording = finish(record(timeline.play, frames, objects, values, instances=True))
+
+    def record(frames: Array) -> Recording:
+        return finish(Recorder(frames, objects, values, instances=True).play(timeline.play))
+
+    recording = record(frames)
     if like:
         return recording, set()
     # Dependency cycles and simulations do not play the same twice, so they prove nothing.
     some = spread(np.arange(len(frames)), _MAX_FRAMES // 8)[::-1]
-    again = compare(recording.at(some), finish(record(timeline.play, frames[some], objects, values, instances=True)))
+    again = compare(recording.at(some), record(frames[some]))
     unsteady = {place for place, error in zip(again.places, again.scene.max(axis=0), strict=True) if error >= _SAME}
     return recording, {*recording.places, *recording.value_places} - unsteady
 

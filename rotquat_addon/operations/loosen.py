@@ -22,7 +22,7 @@ from ..core.fitting.automatic import AutomaticHandles
 from ..core.loosen import Loosened, loosened, worst_difference
 from ..index.file import FileIndex
 from ..options import DEFAULT_TOLERANCE
-from ..reasons import skip
+from ..reasons import linked_action_skip
 from ..report import ActionResult, Report, TargetResult
 from ..steps import Steps
 
@@ -82,8 +82,7 @@ def _is_automatic(curve: FCurve) -> bool:
 def _result(target: Target, reworks: list[_Rework], index: FileIndex) -> TargetResult:
     for action in (rework.channelbag.action for rework in reworks):
         if not index.rights.to_action(action):
-            reason = f'The action "{action.name}" is linked from another file.'
-            return result_for(target, "skipped", skip=skip("linked_action", reason))
+            return result_for(target, "skipped", skip=linked_action_skip(action.name))
     return result_for(target, "loosened" if reworks else "unchanged", actions=tuple(rework.row for rework in reworks))
 
 

@@ -23,6 +23,7 @@ from ..grouping import grouped
 from ..index.file import FileIndex
 from ..index.flips import Flipped, flips_of
 from ..options import Options
+from ..reasons import linked_action_skip
 from ..replay.recording import Recording, turns
 from ..replay.sandbox import Sandbox
 from ..report import Report, TargetResult
@@ -66,9 +67,7 @@ class _Repairs(Proposal):
         for target, own in found.items():
             for action in (flipped.channelbag.action for flipped in own):
                 if not index.rights.to_action(action):
-                    self._changes[target].refuse(
-                        "linked_action", f'The action "{action.name}" is linked from another file.'
-                    )
+                    self._changes[target].skip = linked_action_skip(action.name)
 
     def targets(self) -> list[Target]:
         return [target for target, change in self._changes.items() if not change.skip]

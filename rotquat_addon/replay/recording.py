@@ -63,38 +63,62 @@ class Difference:
         return float(self.scene[row, column]), self.places[column], float(self.frames[row])
 
 
-def record(
-    play: Player, frames: Array, objects: dict[str, Object], values: Sequence[Value] = (), instances: bool = False
-) -> Steps[Recording]:
-    """`objects` are by the name to record them under."""
-    places = [Place(name, bone) for name, obj in objects.items() for bone in (None, *_bone_names(obj))]
-    counts = np.array([1 + len(_bone_names(obj)) for obj in objects.values()], int)
-    starts = np.cumsum(counts) - counts
-    world, own = np.empty((2, len(frames), len(places), 4, 4), np.float32)
-    numbers = np.empty((len(frames), len(values)))
-    copies: dict[Place, Array] = {}
-    for row, frame in enumerate(frames.tolist()):
-        yield row / len(frames)
-        graph = play(frame)
-        _read_objects([obj.evaluated_get(graph) for obj in objects.values()], starts, counts, world[row], own[row])
-        blocks = {block: block.evaluated_get(graph) for block in {value.block for value in values}}
-        numbers[row] = [_number(blocks[value.block], value) for value in values]
-        for item in graph.object_instances if instances else ():
+class Recorder:
+    """Makes a recording of some frames, whoever plays them. `objects` are by the name to record them under."""
+
+    def __init__(
+        self, frames: Array, objects: dict[str, Object], values: Sequence[Value] = (), instances: bool = False
+    ) -> None:
+        self.frames, self._objects, self._values, self._instances = frames, objects, values, instances
+        self._places = [Place(name, bone) for name, obj in objects.items() for bone in (None, *_bone_names(obj))]
+        self._counts = np.array([1 + len(_bone_names(obj)) for obj in objects.values()], int)
+        self._starts = np.cumsum(self._counts) - self._counts
+        self._world, self._own = np.empty((2, len(frames), len(self._places), 4, 4), np.float32)
+        self._numbers = np.empty((len(frames), len(values)))
+        self._copies: dict[Place, Array] = {}
+
+    def read(self, row: int, graph: Depsgraph) -> None:
+        objects = [obj.evaluated_get(graph) for obj in self._objects.values()]
+        _read_objects(objects, self._starts, self._counts, self._world[row], self._own[row])
+        blocks = {block: block.evaluated_get(graph) for block in {value.block for value in self._values}}
+        self._numbers[row] = [_number(blocks[value.block], value) for value in self._values]
+        for item in graph.object_instances if self._instances else ():
             if item.is_instance:
                 number = ".".join(str(part) for part in item.persistent_id if part != 2**31 - 1)
                 place = Place(f"{item.object.name_full} (instance {number} of {item.parent.name_full})")
-                copies.setdefault(place, np.full((len(frames), 4, 4), np.nan))[row] = item.matrix_world
-    for start, count in zip(starts[counts > 1].tolist(), counts[counts > 1].tolist(), strict=True):
-        bones = np.s_[:, start + 1 : start + count]
-        world[bones], own[bones] = world[:, start, None] @ world[bones].swapaxes(2, 3), own[bones].swapaxes(2, 3)
-    if copies:
-        more = np.stack(list(copies.values()), axis=1)
-        world, own = np.concatenate([world, more], axis=1), np.concatenate([own, more], axis=1)
-        counts = np.append(counts, np.ones(len(copies), int))
-    reach = _reach(world[..., :3, 3], counts)
-    return Recording(
-        frames, places + list(copies), world[:, :, :3], own[:, :, :3], reach, [v.place for v in values], numbers
-    )
+                self._copies.setdefault(place, np.full((len(self.frames), 4, 4), np.nan))[row] = item.matrix_world
+
+    def beside(self, play: Player) -> Player:
+        """`play`, with each of the frames read as it goes by."""
+        rows = {frame: row for row, frame in enumerate(self.frames.tolist())}
+
+        def play_and_read(frame: float) -> Depsgraph:
+            graph = play(frame)
+            if frame in rows:
+                self.read(rows[frame], graph)
+            return graph
+
+        return play_and_read
+
+    def play(self, play: Player) -> Steps[Recording]:
+        for row, frame in enumerate(self.frames.tolist()):
+            yield row / len(self.frames)
+            self.read(row, play(frame))
+        return self.finish()
+
+    def finish(self) -> Recording:
+        """To be called once, when every frame has been read."""
+        world, own, counts = self._world, self._own, self._counts
+        for start, count in zip(self._starts[counts > 1].tolist(), counts[counts > 1].tolist(), strict=True):
+            bones = np.s_[:, start + 1 : start + count]
+            world[bones], own[bones] = world[:, start, None] @ world[bones].swapaxes(2, 3), own[bones].swapaxes(2, 3)
+        if self._copies:
+            more = np.stack(list(self._copies.values()), axis=1)
+            world, own = np.concatenate([world, more], axis=1), np.concatenate([own, more], axis=1)
+            counts = np.append(counts, np.ones(len(self._copies), int))
+        places, driven = [*self._places, *self._copies], [value.place for value in self._values]
+        reach = _reach(world[..., :3, 3], counts)
+        return Recording(self.frames, places, world[:, :, :3], own[:, :, :3], reach, driven, self._numbers)
 
 
 def _bone_names(obj: Object) -> list[str]:

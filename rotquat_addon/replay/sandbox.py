@@ -21,7 +21,7 @@ from ..blender.pose import curves_of, players_of
 from ..blender.target import Place, Target, rotation_property, split_property
 from ..core.arrays import Array
 from ..steps import Steps
-from .recording import Recording, Value, record
+from .recording import Recorder, Recording, Value
 from .twins import constraints_in, driver_parts, matching_parts, repoint, repoint_driver, twin_of
 
 _NAME = "RotQuat Replay"
@@ -79,7 +79,7 @@ class Sandbox:
             if not self.twin(curve).mute
         ]
         twins = {obj.name_full: self._twins[obj] for obj in self._objects}
-        return record(self.play, frames, twins, values + self._hosted)
+        return Recorder(frames, twins, values + self._hosted).play(self.play)
 
     def nudge(self, targets: Iterable[Target], radians: float, seed: int) -> None:
         """Turn each target a hair, in its pose and in all its keys, as rounding might."""

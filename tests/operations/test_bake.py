@@ -291,7 +291,14 @@ def test_rigid_bodies_look_the_same_with_the_simulation_off(start):
 
 @pytest.mark.parametrize(
     "expression",
-    ["radians(250) * frame", "radians(360) * frame", "-radians(1000) * frame", "radians(9) * frame * frame"],
+    [
+        "radians(250) * frame",
+        "radians(360) * frame",
+        "-radians(1000) * frame",
+        "radians(780) * frame",
+        "radians(9) * frame * frame",
+        "radians(0.4) * frame * frame * frame",
+    ],
 )
 @pytest.mark.parametrize("copied", [False, True])
 def test_a_fast_spin_keeps_its_direction_between_frames(expression, copied):
@@ -400,3 +407,13 @@ def test_a_keyed_mode_is_quaternion_straight_after_the_bake():
     bpy.context.scene.frame_set(40)
     api.bake([obj := bpy.data.objects["Prop"]])
     assert obj.rotation_mode == "QUATERNION"
+
+
+def test_stepped_poses_get_no_keys_between_frames():
+    obj = empty()
+    key_values(obj, "rotation_euler", {1: (0, 0, 0), 10: (2, 0, 0), 20: (0, 1, 2)})
+    for curve in motion.rotation_curves(obj):
+        for point in curve.keyframe_points:
+            point.interpolation = "CONSTANT"
+    bake_judged([obj])
+    assert not np.any(np.mod(key_times(obj), 1))

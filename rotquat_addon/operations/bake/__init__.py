@@ -14,7 +14,7 @@ from ...blender.target import Target
 from ...core.arrays import Array
 from ...index.file import FileIndex
 from ...options import Options
-from ...replay.recording import compare
+from ...replay.recording import Recorder, compare
 from ...replay.timeline import showing
 from ...report import Report, SceneDifference, Skip, TargetResult
 from ...steps import Steps, stage
@@ -66,38 +66,51 @@ def _bake(
     clips: list[Clip], scene: Clip, index: FileIndex, dependants: Dependants, options: Options
 ) -> Steps[tuple[Rows, SceneDifference | None]]:
     """`scene` has all the targets, over the frames that the scene plays."""
-    targets, rest, share = scene.targets, rest_pose(clips), 0.6 / len(clips)
+    targets, rest, is_scene = scene.targets, rest_pose(clips), not clips[0].action
+    replay = recorder = seen = None
+    if options.verify:
+        replay = Replay(index, [baked.target for baked in targets if not baked.skip], options.radians)
+        recorder = (
+            None if clips[0].on_screen else replay.recorder(scene.frames_at(frames_to_check(scene, replay, index)))
+        )
     for done, clip in enumerate(clips):
-        yield from stage(_sample(clip, rest, index, options), done * share, (done + 1) * share)
-    choose_visual(targets, clips, index)
-    refuse_for_live_constraints(targets, dependants)
-    planner, seen = KeyPlanner(clips, index, options), None
-    planner.update()
-    refuse_for_live_constraints(targets, dependants)
-    planner.update()
+        steps = _sample(clip, rest, index, options, recorder if is_scene else None)
+        yield from stage(steps, 0.6 * done / len(clips), 0.6 * (done + 1) / len(clips))
+    planner = _plan_keys(clips, targets, index, dependants, options)
     yield 0.7
     before = None
-    if options.verify and (active := [baked.target for baked in targets if baked.is_active]):
-        replay, clip = Replay(index, active, options.radians), clips[0]
-        if not clip.on_screen:
-            before = watch(replay, scene, frames_to_check(scene, replay, index), rest)
-        if before and not clip.action:
-            # Most bakes hold at once, and the scene itself shows that sooner than two sandboxes do.
-            with Journal() as journal:
-                rows = _write(journal, clips, targets, index)
-                if seen := replay.holds(before, watch(replay, scene, before.frames * scene.stretch, rest)):
-                    yield 1
-                    return rows, seen
-                journal.roll_back()
+    if replay and recorder:
+        before = recorder.finish() if is_scene else watch(replay, scene, recorder.frames, rest)
+    if replay and before and is_scene:
+        # Most bakes hold at once, and the scene itself shows that sooner than two sandboxes do.
+        with Journal() as journal:
+            rows = _write(journal, clips, targets, index)
+            if rows and (seen := replay.holds(before, watch(replay, scene, before.frames, rest))):
+                yield 1
+                return rows, seen
+            journal.roll_back()
+    if replay and any(baked.is_active for baked in targets):
         seen = yield from stage(verify(clips, targets, planner, rest, index, replay), 0.7, 0.95)
         planner.update()
     with Journal() as journal:
         rows = _write(journal, clips, targets, index)
-        if before and clips[0].action:
-            after = watch(replay, scene, before.frames * scene.stretch, Pose(()))
-            warn_of_scene(rows, compare(before, after), replay.limit)
+        if replay and before and not is_scene:
+            warn_of_scene(rows, compare(before, watch(replay, scene, before.frames, Pose(()))), replay.limit)
         yield 1
     return rows, seen
+
+
+def _plan_keys(
+    clips: list[Clip], targets: list[BakeTarget], index: FileIndex, dependants: Dependants, options: Options
+) -> KeyPlanner:
+    choose_visual(targets, clips, index)
+    refuse_for_live_constraints(targets, dependants)
+    planner = KeyPlanner(clips, index, options)
+    planner.update()
+    # Planning can refuse a target, which leaves the constraints of its group on.
+    refuse_for_live_constraints(targets, dependants)
+    planner.update()
+    return planner
 
 
 def _rewritten(clips: list[Clip], rows: Rows) -> Iterator[tuple[Object, str]]:
@@ -108,9 +121,9 @@ def _rewritten(clips: list[Clip], rows: Rows) -> Iterator[tuple[Object, str]]:
             yield from ((baked.target.obj, path) for path in paths)
 
 
-def _sample(clip: Clip, rest: Pose, index: FileIndex, options: Options) -> Steps[None]:
+def _sample(clip: Clip, rest: Pose, index: FileIndex, options: Options, recorder: Recorder | None) -> Steps[None]:
     with playing(clip, rest):
-        yield from sample(clip, index, options.radians)
+        yield from sample(clip, index, options.radians, recorder)
 
 
 def _write(journal: Journal, clips: list[Clip], targets: list[BakeTarget], index: FileIndex) -> Rows:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from bpy.types import Action, Object
 
 from ...blender.channelbag import Channelbag
@@ -70,6 +71,10 @@ class Clip:
     @property
     def times(self) -> Array:
         return self.frames * self.stretch
+
+    def frames_at(self, times: Array) -> Array:
+        """For some of its `times`."""
+        return np.asarray(self.frames[np.searchsorted(self.times, times)])
 
     @property
     def objects(self) -> list[Object]:

@@ -12,7 +12,7 @@ from ...replay.frames import spread
 from ...replay.recording import Recording, compare
 from ...replay.sandbox import Sandbox
 from ...report import SceneDifference
-from ...steps import Steps, stage
+from ...steps import Steps, finish, stage
 from ..common.dependants import Dependants
 from ..common.frames import telling_frames
 from ..common.verify import Movement, Proposal, Replay
@@ -70,9 +70,9 @@ def frames_to_check(clip: Clip, replay: Replay, index: FileIndex) -> Array:
     return spread(times, max(len(clip.times) // 3, _LEAST_FRAMES))
 
 
-def watch(replay: Replay, clip: Clip, times: Array, rest: Pose) -> Recording:
+def watch(replay: Replay, clip: Clip, frames: Array, rest: Pose) -> Recording:
     with playing(clip, rest):
-        return replay.watch(player(clip), times / clip.stretch)
+        return finish(replay.recorder(frames).play(player(clip)))
 
 
 def verify(
@@ -137,7 +137,9 @@ class _Bake(Proposal):
     def excused(self, before: Recording, after: Recording) -> dict[Target, Array]:
         """A sandbox has no simulations, handlers or unkeyed poses. Where that shows, it proves nothing."""
         if self._unfaithful is None:
-            difference = compare(watch(self._replay, self._clip, before.frames, self._rest), before)
+            difference = compare(
+                watch(self._replay, self._clip, self._clip.frames_at(before.frames), self._rest), before
+            )
             masks = dict(zip(difference.places, (difference.scene > self._replay.limit / 5).T, strict=True))
             self._unfaithful = {t: mask for t in self._by_target if (mask := masks[t.place]).any()}
         return self._unfaithful

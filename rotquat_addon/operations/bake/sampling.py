@@ -7,7 +7,7 @@ import bpy
 import numpy as np
 
 from ...blender.target import Target, rotation_property
-from ...core.arrays import Array, ragged
+from ...core.arrays import Array
 from ...core.curves import DENSE
 from ...core.quaternions import angle_between
 from ...core.transforms import Channels
@@ -15,7 +15,7 @@ from ...index.file import FileIndex
 from ...index.tracks import tracks_of
 from ...replay import timeline
 from ...replay.frames import spread
-from ...replay.recording import Player
+from ...replay.recording import Player, Recorder
 from ...steps import Steps, finish, stage
 from .model import BakeTarget, Clip, Motion
 from .reading import read_motions
@@ -33,14 +33,15 @@ def player(clip: Clip) -> Player:
     return (lambda _: bpy.context.evaluated_depsgraph_get()) if clip.on_screen else timeline.play
 
 
-def sample(clip: Clip, index: FileIndex, slack: float) -> Steps[None]:
-    """Fills in the clip's motions. The scene must be playing it."""
+def sample(clip: Clip, index: FileIndex, slack: float, recorder: Recorder | None) -> Steps[None]:
+    """Fills in the clip's motions. The scene must be playing it. `recorder` looks on."""
     animated = {(obj, path) for obj in clip.objects for path in animated_paths(obj, index, bool(clip.action))}
     start = None if clip.on_screen else timeline.simulation_start()
     for frame in range(start, int(clip.frames[0])) if start is not None else ():
         yield 0
         timeline.play(frame)
-    found = yield from stage(read_motions(player(clip), clip.frames, clip.targets, animated, slack), 0, 0.9)
+    play = recorder.beside(player(clip)) if recorder else player(clip)
+    found = yield from stage(read_motions(play, clip.frames, clip.targets, animated, slack), 0, 0.9)
     for baked in (baked for baked, motion in found.items() if motion is None):
         baked.refuse("invalid_values", "Its transform evaluates to NaN or infinity.")
     motions = {baked: motion for baked, motion in found.items() if motion}
@@ -83,49 +84,41 @@ def _sample_between(
     clip: Clip, motions: dict[BakeTarget, Motion], read: Read, is_samples: Callable[[BakeTarget], bool]
 ) -> None:
     frames, gap = clip.frames, float(clip.frames[1] - clip.frames[0])
-    chords = dict(zip(motions, _turns(list(motions.values())), strict=True))
-
-    # A whole turn a frame looks like none, so a few steps are looked into whatever they show.
+    # A whole turn a frame looks like none, so the speed itself is read in a few places.
     some = spread(np.arange(len(frames) - 1), _GLIMPSES + 2)[1:-1] if len(frames) > 3 else np.zeros(1, int)
-    glimpsed = read(_glimpses(frames[some] + gap / 2, gap), list(motions))
-    speeds = _turns(list(glimpsed.values()))[:, ::2] / _GLIMPSE
-    fast = {baked: chords[baked] > _MAX_STEP for baked in glimpsed}
-    for baked, speed in zip(glimpsed, speeds.max(axis=1), strict=True):
-        fast[baked] |= speed > 2 * np.pi - _MAX_STEP
-    fast = {
-        baked: _with_blind_spots(steps, chords[baked])
-        for baked, steps in fast.items()
-        if steps.any() and not is_samples(baked)
+    glimpsed = read((frames[some, None] + gap * np.array([0.5, 0.5 + _GLIMPSE])).ravel(), list(motions))
+    speeds = _turns(list(glimpsed.values()))[:, ::2].max(axis=1) / _GLIMPSE
+    chords = _turns([motions[baked] for baked in glimpsed]).max(axis=1)
+    widest = {
+        baked: gap * (np.pi / speed if speed > 2 * np.pi - _MAX_STEP else 1)
+        for baked, speed, chord in zip(glimpsed, speeds.tolist(), chords.tolist(), strict=True)
+        if (chord > _MAX_STEP or speed > 2 * np.pi - _MAX_STEP) and not is_samples(baked)
     }
-    if not fast:
-        return
-
-    steps = np.flatnonzero(np.any(list(fast.values()), axis=0))
-    middles = read(_glimpses(frames[steps] + gap / 2, gap), list(fast))
-    speeds = _turns(list(middles.values()))[:, ::2] / _GLIMPSE
-    parts = np.minimum(2 ** np.ceil(np.log2(np.maximum(speeds / _MAX_STEP, 1))), _MAX_PARTS).astype(int)
-    most = parts.max(axis=0)
-    step, position = ragged(most - 1)
-    is_middle = 2 * (position + 1) == most[step]
-    step, position = step[~is_middle], position[~is_middle]
-    others = read(frames[steps][step] + gap * (position + 1) / most[step], list(middles)) if len(step) else {}
-    for (baked, middle), own in zip(middles.items(), parts, strict=True):
-        motions[baked] = _merged(motions[baked], middle, np.column_stack([own > 1, own < 0]).ravel())
-        if baked in others:
-            motions[baked] = _merged(motions[baked], others[baked], (position + 1) * own[step] % most[step] == 0)
+    tried = dict.fromkeys(widest, frames)
+    while tried:
+        wanted = {b: np.setdiff1d(_middles(motions[b], widest[b], gap / _MAX_PARTS), tried[b]) for b in tried}
+        times = np.unique(np.concatenate(list(wanted.values())))
+        found = read(times, [baked for baked in wanted if len(wanted[baked])]) if len(times) else {}
+        tried = {baked: np.append(tried[baked], wanted[baked]) for baked in found}
+        for baked, more in found.items():
+            is_new = np.isin(times, wanted[baked])
+            is_new[is_new] = ~_in_jumps(_merged(motions[baked], more, is_new), wanted[baked])
+            motions[baked] = _merged(motions[baked], more, is_new)
 
 
-def _with_blind_spots(fast: Array, chords: Array) -> Array:
-    """A spin that has passed half a turn a frame seems to slow down as it speeds up."""
-    beyond = np.flatnonzero(chords > np.pi - _MAX_STEP / 2)
-    if len(beyond) > _GLIMPSES:
-        fast[beyond[0] :] = True
-    return fast
+def _middles(motion: Motion, widest: float, finest: float) -> Array:
+    """Of the steps to halve. One far longer than its neighbour is halved too: it could hide a turn."""
+    widths = np.diff(motion.times)
+    beside = np.minimum(np.append(np.inf, widths[:-1]), np.append(widths[1:], np.inf))
+    coarse = (_turns([motion])[0] > _MAX_STEP) | (widths > 1.001 * np.minimum(widest, 2 * beside))
+    return np.asarray((motion.times[:-1] + widths / 2)[coarse & (widths > 1.5 * finest)])
 
 
-def _glimpses(times: Array, gap: float) -> Array:
-    """Each time, and the instant after it."""
-    return np.column_stack([times, times + _GLIMPSE * gap]).ravel()
+def _in_jumps(motion: Motion, times: Array) -> Array:
+    """Which samples only show that a pose holds until it jumps, as stepped keys do."""
+    turns, after = _turns([motion])[0], np.searchsorted(motion.times, times)
+    less, more = np.sort([turns[after - 1], turns[after]], axis=0)
+    return np.asarray((more > _MAX_STEP) & (less < more / 100))
 
 
 def _turns(motions: list[Motion]) -> Array:

@@ -13,6 +13,7 @@ from ...index.actions import plays_strips
 from ...index.file import FileIndex
 from ...index.inputs import ik_chains
 from ...index.tracks import tracks_of
+from ...reasons import IN_TWEAK_MODE, LINKED
 from ..common.dependants import Dependants
 from ..common.surroundings import keep_locks, warn_of_rigify
 from .clips import PLAIN_LAYER
@@ -86,9 +87,9 @@ def _rigid_bodies() -> list[Target]:
 def _check(baked: BakeTarget, all_actions: bool, index: FileIndex, dependants: Dependants) -> None:
     target, data = baked.target, baked.target.obj.animation_data
     if not index.rights.to_data(target.obj):
-        baked.refuse("linked_data", "It is linked from another file.")
+        baked.skip = LINKED
     elif data and data.use_tweak_mode:
-        baked.refuse("tweak_mode", "Its action cannot be changed in tweak mode.")
+        baked.skip = IN_TWEAK_MODE
     elif data and data.use_nla and not all_actions and any(track.is_solo for track in data.nla_tracks):
         baked.refuse("solo_track", "A new action would not play while an NLA track is solo.")
     elif target.obj.override_library and data and (plays_strips(data) if all_actions else blends_over_strips(data)):

@@ -17,7 +17,7 @@ from ...core.arrays import Array
 from ...index.drivers import DriverRef, place_of, sources_of
 from ...index.file import FileIndex
 from ...replay.blame import find_causes
-from ...replay.recording import Difference, Player, Recording, Value, compare, record
+from ...replay.recording import Difference, Recorder, Recording, Value, compare
 from ...replay.sandbox import Sandbox, Subjects, sandbox
 from ...report import SceneDifference, some_names
 from ...steps import Steps, finish, stage
@@ -109,14 +109,14 @@ class Replay:
         with self.sandbox(*writes) as box:
             return (yield from box.record(frames))
 
-    def watch(self, play: Player, frames: Array) -> Recording:
-        """The same subjects, as the user's own scene plays them."""
+    def recorder(self, frames: Array) -> Recorder:
+        """For the same subjects, as the user's own scene plays them."""
         values = [
             Value(place, ref.owner, ref.curve.data_path, ref.curve.array_index)
             for place, ref in self._drivers.items()
             if not ref.curve.mute
         ]
-        return finish(record(play, frames, self._objects_by_name, values))
+        return Recorder(frames, self._objects_by_name, values)
 
     def holds(self, before: Recording, after: Recording) -> SceneDifference | None:
         """The worst difference, if that is within the limit."""

@@ -5,6 +5,7 @@ from itertools import islice
 from ...blender.target import Target, rotation_property
 from ...index.file import FileIndex
 from ...options import BEST_EULER, Options
+from ...reasons import LINKED
 from ...report import some_names
 from ...steps import Steps
 from ..common.dependants import Dependants
@@ -55,7 +56,7 @@ def _check(conversion: Conversion, index: FileIndex, reader: CurveSetReader, dep
     if not conversion.is_active:
         return
     if not index.rights.to_data(target.obj):
-        conversion.refuse("linked_data", "It is linked from another file.")
+        conversion.skip = LINKED
     check_pose(conversion)
     reader.fill_constraint_gaps(conversion)
     if conversion.mode == target.mode:

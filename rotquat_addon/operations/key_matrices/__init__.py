@@ -16,7 +16,7 @@ from ...core.matrices import rotation_part
 from ...core.transforms import Channels
 from ...index.file import FileIndex
 from ...options import Options
-from ...reasons import skip, warning
+from ...reasons import IN_TWEAK_MODE, LINKED, linked_action_skip, warning
 from ...replay.frames import MAX_FRAMES, spread
 from ...replay.recording import compare
 from ...report import Report, SceneDifference, Skip, TargetResult
@@ -62,11 +62,11 @@ def key_matrices(
 def _obstacle(target: Target, index: FileIndex) -> Skip | None:
     data = target.obj.animation_data
     if not index.rights.to_data(target.obj):
-        return skip("linked_data", "It is linked from another file.")
+        return LINKED
     if data and data.use_tweak_mode:
-        return skip("tweak_mode", "Its action cannot be changed in tweak mode.")
+        return IN_TWEAK_MODE
     if data and data.action and not index.rights.to_action(data.action):
-        return skip("linked_action", f'The action "{data.action.name}" is linked from another file.')
+        return linked_action_skip(data.action.name)
     return None
 
 

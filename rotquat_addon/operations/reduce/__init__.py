@@ -18,7 +18,7 @@ from ...grouping import grouped
 from ...index.actions import ActionUser
 from ...index.file import FileIndex
 from ...options import Options
-from ...reasons import skip
+from ...reasons import IN_TWEAK_MODE, LINKED, skip
 from ...report import Distance, Report, Skip, TargetResult
 from ...steps import Steps, stage
 from ..common.change import Locate, itself
@@ -64,8 +64,8 @@ def _obstacle(target: Target, index: FileIndex) -> Skip | None:
     if not data or not data.action:
         return None
     if not index.rights.to_data(target.obj):
-        return skip("linked_data", "It is linked from another file.")
-    return skip("tweak_mode", "Its action cannot be changed in tweak mode.") if data.use_tweak_mode else None
+        return LINKED
+    return IN_TWEAK_MODE if data.use_tweak_mode else None
 
 
 def _thin(
