@@ -30,7 +30,7 @@ def plot(clip: Path, path: str) -> None:
     axes.set(ylabel="Rotation key times left, %", ylim=(0, None))
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axes.grid(which="both", alpha=0.25)
-    axes.legend(frameon=False, fontsize=9)
+    axes.legend(loc="lower left", fontsize=9)
     figure.savefig(path, dpi=110)
 
 

@@ -16,7 +16,7 @@ from rotquat_addon.core.forms import form_of
 from rotquat_addon.core.quaternions import angle_between
 
 from . import contenders, rigs
-from .meter import Figures, metered
+from .meter import Figures, metered, release_spare_memory
 
 MAX_MEASURED_TRACKS = 200
 
@@ -105,6 +105,7 @@ def memory(data: str) -> Figures:
     rig = rigs.load(data)
     bpy.context.view_layer.update()
     old = _megabytes_of_keys(rig)
+    release_spare_memory()
     with metered() as figures:
         api.convert(rig.pose.bones)
     return figures | {"old": old, "new": _megabytes_of_keys(rig)}

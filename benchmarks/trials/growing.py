@@ -9,7 +9,7 @@ import bpy
 from rotquat_addon import api
 
 from . import scenes
-from .meter import Figures, metered
+from .meter import Figures, metered, release_spare_memory
 
 _WARM_UP_SIZE = 3
 
@@ -34,6 +34,7 @@ def measure(operation: str, axis: str, size: int) -> Figures:
     mode = "QUATERNION" if operation in ("check", "repair_flips") else "XYZ"
     work(scenes.build(axis, _WARM_UP_SIZE, mode))  # The cost of a first call would flatter the ratio.
     targets = scenes.build(axis, size, mode)
+    release_spare_memory()
     with metered() as figures:
         result = work(targets)
     if skipped := getattr(result, "skipped", None):

@@ -1,5 +1,6 @@
 """Time and memory of a piece of work."""
 
+import ctypes
 import gc
 import math
 import time
@@ -23,6 +24,13 @@ def metered() -> Iterator[Figures]:
     yield figures
     figures.update(wall=time.perf_counter() - wall, cpu=time.process_time() - cpu)
     figures["megabytes"] = _megabytes("VmHWM") - resting
+
+
+def release_spare_memory() -> None:
+    """Work that fits in what the allocator has kept would seem to need none. Only glibc offers this."""
+    gc.collect()
+    if _PROCESS.exists() and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def _megabytes(field: str) -> float:
