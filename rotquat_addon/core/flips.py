@@ -54,7 +54,7 @@ def _at_keys(tracks: Sequence[Track]) -> tuple[Array, Array, Array, Array]:
     owner, time = np.repeat(np.arange(len(tracks)), [len(part) for part in times]), np.concatenate(times)
     with np.errstate(invalid="ignore"):
         bank = TrackBank([track.without_modifiers() for track in tracks])
-        kinds = np.array([channel.kinds[channel.rows(owner, time, left=True)] for channel in bank.channels])
+        kinds = bank.kinds[bank.rows(owner, time, left=True)]
         return owner, time, bank.values(owner, time), kinds != Interpolation.CONSTANT
 
 

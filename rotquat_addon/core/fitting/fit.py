@@ -166,7 +166,7 @@ def _budgets(source: Source, required: RequiredKeys, tolerance: float) -> Array:
     ends = np.concatenate([starts, np.flatnonzero(~required.continues)])
     angles = np.abs(source.values(required.track[ends], required.time[ends])[source.form.angles])
     largest = angles.max(axis=0, initial=0).reshape(2, -1).max(axis=0)
-    terms = [channel.largest_terms / 2 for channel in source.bank.channels[source.form.angles]]
+    terms = source.bank.largest_terms()[source.form.angles] / 2
     noise = _FLOAT32_NOISE * (np.max([largest, *terms], axis=0) + 8)
     budget = _AIM * tolerance - noise - np.array([key_range.drift for key_range in source.key_ranges])
     source.forgiving = ~source.sharp & (noise < tolerance / 300)

@@ -63,8 +63,7 @@ def sample(knots: Knots, segments: Segments, x: Array) -> tuple[Array, Array]:
     source, track = knots.source, knots.track[segments.start]
     t0, t1 = knots.time[segments.start], knots.time[segments.end]
     if x.dtype == np.float32:
-        values = np.array([channel.quick_values(track, t0, t1, x) for channel in source.bank.channels])
-        return source.form.to_quaternions(values), x
+        return source.form.to_quaternions(source.bank.quick_values(track, t0, t1, x)), x
     times = t0 + x * (t1 - t0)
     if source.has_host:
         # A host rounds the time, and right beside a key it gives the key's value.

@@ -45,23 +45,20 @@ class RequiredKeys:
 
     def __init__(self, source: Source, keep_spare: bool) -> None:
         self.source = source
-        self.track, self.time, self._rank = np.empty(0, int), np.empty(0), np.empty(0, int)
+        self._set(np.empty(0, int), np.empty(0), np.empty(0, int))
         self.corners = self.left_out = np.empty(0, int), np.empty(0)
-        parts, marks, spare = [], [], []
-        for channel in source.bank.channels:
-            keyed = np.array([curve.keyed for curve in channel.curves])[channel.owner]
-            types, own_marks, own_spare = (_by_key(channel.curves, n)[keyed] for n in ("key_types", "marks", "spare"))
-            parts.append((channel.owner[keyed], channel.times[keyed], _RANKS.take(types, mode="clip")))
-            marks.append(own_marks)
-            spare.append(own_spare > 0)
         self._marked, self._marks = np.empty(0, int), np.empty(0, np.uint8)
-        if any(part.any() for part in marks):
-            self._read_marks(parts, np.concatenate(marks), np.concatenate(spare) & (not keep_spare))
-        self._add(*map(np.concatenate, zip(*parts, strict=True)))
+        bank = source.bank
+        keyed = np.repeat([curve.keyed for curve in bank.curves], [len(curve.points) for curve in bank.curves])
+        track, time = bank.key_tracks[keyed], bank.key_times[keyed]
+        if any(curve.marks is not None for curve in bank.curves):
+            spare = (_by_key(bank.curves, "spare")[keyed] > 0) & (not keep_spare)
+            self._read_marks(track, time, _by_key(bank.curves, "marks")[keyed], spare)
+        self._add(track, time, _RANKS.take(_by_key(bank.curves, "key_types")[keyed], mode="clip"))
         self.source_keys = np.bincount(self.track[self._rank < _REPEAT], minlength=len(source.key_ranges))
         if len(self.left_out[0]):
             needed = ~np.isin(time_key(self.track, self.time), time_key(*self.left_out))
-            self.track, self.time, self._rank = self.track[needed], self.time[needed], self._rank[needed]
+            self._set(self.track[needed], self.time[needed], self._rank[needed])
         self._add_ranges()
 
     def _add_ranges(self) -> None:
@@ -80,9 +77,8 @@ class RequiredKeys:
         if parts:
             self._add(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def _read_marks(self, parts: list[tuple[Array, Array, Array]], marks: Array, spare: Array) -> None:
+    def _read_marks(self, track: Array, time: Array, marks: Array, spare: Array) -> None:
         """A key time has the marks that all its channels have."""
-        track, time, _ = map(np.concatenate, zip(*parts, strict=True))
         self._marked, first, place = np.unique(time_key(track, time), return_index=True, return_inverse=True)
         self._marks = np.full(len(first), 255, np.uint8)
         np.bitwise_and.at(self._marks, place, marks)
@@ -101,10 +97,6 @@ class RequiredKeys:
     def key_types(self) -> Array:
         return np.where(self._rank < _REPEAT, _TYPES.take(self._rank, mode="clip"), KeyType.BREAKDOWN)
 
-    @property
-    def continues(self) -> Array:
-        return np.asarray(np.diff(self.track, append=-1) == 0)
-
     def dense(self) -> Array:
         anchored = self._rank < _REPEAT + self._dense_repeats[self.track]
         close = np.diff(self.time, append=0) <= DENSE
@@ -122,7 +114,7 @@ class RequiredKeys:
         self._add(track, time, _STOP)
 
     def find_corners(self) -> None:
-        parts = [channel.cusps for channel in self.source.bank.channels]
+        parts = [self.source.bank.cusps]
         firsts, lasts = self.time[group_starts(self.track)], self.time[~self.continues]
         for index in np.flatnonzero(self.source.hosted).tolist():
             for curve in self.source.key_ranges[index].track.curves:
@@ -195,15 +187,12 @@ class RequiredKeys:
 
     def _segments(self) -> tuple[Array, Array, Array]:
         """After each key: which channels move, their interpolation, and whether a host plays one."""
-        found = [(channel, channel.rows(self.track, self.time)) for channel in self.source.bank.channels]
-        moving = np.array([channel.moving[rows] for channel, rows in found])
+        bank = self.source.bank
+        rows = bank.rows(self.track, self.time)
+        moving = bank.moving[rows]
         if len(self.left_out[0]):
             moving[:, np.searchsorted(time_key(self.track, self.time), time_key(*self.left_out)) - 1] = True
-        return (
-            moving,
-            np.array([channel.kinds[rows] for channel, rows in found]),
-            np.logical_or.reduce([channel.hosted[rows] for channel, rows in found]),
-        )
+        return moving, bank.kinds[rows], bank.hosted[rows].any(axis=0)
 
     def _jumps(self, track: Array, time: Array, side: int, budget: Array) -> Array:
         """Whether the first instant on one side moves far more than the next."""
@@ -219,4 +208,8 @@ class RequiredKeys:
         keys = time_key(track, time)
         order = np.argsort(keys << 4 | rank, kind="stable")
         order = order[np.diff(keys[order], prepend=keys.min() - 1) > 0]
-        self.track, self.time, self._rank = track[order], time[order], rank[order]
+        self._set(track[order], time[order], rank[order])
+
+    def _set(self, track: Array, time: Array, rank: Array) -> None:
+        self.track, self.time, self._rank = track, time, rank
+        self.continues = np.diff(track, append=-1) == 0

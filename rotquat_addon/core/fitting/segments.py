@@ -52,8 +52,7 @@ def straight(knots: Knots, start: Array, end: Array, kind: int) -> Segments:
 def hermite(knots: Knots, start: Array, end: Array) -> Segments:
     """Bezier segments with the source's slopes, timed like its most active channel."""
     track, t0, t1 = knots.track[start], knots.time[start], knots.time[end]
-    timings = np.array([channel.timing(track, t0, t1) for channel in knots.source.bank.channels])
-    shares = timings[np.argmax(timings[:, 2], axis=0), :2, np.arange(len(start))].T
+    shares = knots.source.bank.timing(track, t0, t1)
     upright = knots.upright_ends(start, end)
     widths = runs = storable(t0, t1, shares * (t1 - t0), upright)
     if upright.any():

@@ -17,9 +17,8 @@ class Source:
         tracks = [key_range.track for key_range in key_ranges]
         self.form = form_of(tracks[0].mode)
         self.bank = TrackBank(tracks)
-        self.hosted = np.any([channel.hosted_curves for channel in self.bank.channels], axis=0)
-        self.has_host = bool(self.hosted.any())
-        self.sharp = self.hosted | np.any([channel.sharp_curves for channel in self.bank.channels], axis=0)
+        self.hosted, self.has_host = self.bank.hosted_tracks, self.bank.has_host
+        self.sharp = self.hosted | self.bank.sharp_tracks
         self.detail = np.array([detail_of(key_range) for key_range in key_ranges])
         self.forgiving = np.zeros(len(key_ranges), bool)  # May be sampled in float32, a segment at a time.
         self.refusals: dict[int, Refusal] = {}

@@ -7,7 +7,6 @@ import numpy as np
 from ..arrays import Array
 
 PINNED = 1e10  # The weight of a value or a slope that must be met.
-_FEW = 24  # Unknowns that are solved at once.
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,13 +53,9 @@ def solve(data: Data, knots: Array) -> tuple[Array, Array, Array]:
 
 def _solve_tridiagonal(diagonal: Array, upper: Array, right: Array) -> Array:
     """A symmetric system of 2x2 blocks along the last axis, by cyclic reduction: each pass
-    eliminates every other unknown."""
-    if (count := diagonal.shape[-1]) <= _FEW:
-        whole, at = np.zeros((count, 2, count, 2)), np.arange(count)
-        whole[at, :, at] = diagonal.transpose(2, 0, 1)
-        whole[at[:-1], :, at[1:]], whole[at[1:], :, at[:-1]] = upper.transpose(2, 0, 1)[:-1], upper.T[:-1]
-        found = np.linalg.solve(whole.reshape(2 * count, -1), right.transpose(2, 0, 1).reshape(2 * count, -1))
-        return found.reshape(count, 2, -1).transpose(1, 2, 0)
+    eliminates every other unknown. LAPACK would be no faster, and leaves threads spinning afterwards."""
+    if not upper.any():
+        return _times(_inverse(diagonal), right)
     odd, inverse, odd_right = diagonal.shape[-1] // 2, _inverse(diagonal[..., 1::2]), right[..., 1::2].copy()
     inner = diagonal.shape[-1] - odd - 1  # Odd unknowns that have an even one after them.
     before, after = upper[..., : 2 * odd : 2].copy(), upper[..., 1::2][..., :inner].copy()

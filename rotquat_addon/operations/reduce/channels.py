@@ -69,7 +69,7 @@ def _samples(track: Track, mode: str | None, loops: bool) -> Samples:
     times = np.union1d(np.arange(np.ceil(keys[0]), keys[-1]), keys[[0, -1]])
     bank, owner = TrackBank([track]), np.zeros(len(times), int)
     values = bank.values(owner, times)
-    kinds = np.array([channel.kinds[channel.rows(owner, times)] for channel in bank.channels])
+    kinds = bank.kinds[bank.rows(owner, times)]
     changes = np.diff(values, axis=1, append=values[:, -1:]) != 0
     # Where a channel steps, the whole property does: they share their keys, and only frames are shown.
     stepped = kinds == Interpolation.CONSTANT
