@@ -40,7 +40,7 @@ class TrackBank:
         width[disordered] = 1
         table[_RATE], table[_X1], table[_Y1] = 1 / width, 1, np.where(self.kinds == Interpolation.CONSTANT, 0, rise)
 
-        self.hosted = self.kinds > Interpolation.BEZIER
+        self.hosted: Array = self.kinds > Interpolation.BEZIER
         self.cusps = np.empty(0, int), np.empty(0)  # The track and time of each vertical tangent.
         self.sharp_tracks = np.zeros(len(tracks), bool)
         if len(curved := np.flatnonzero(self.kinds == Interpolation.BEZIER)):
@@ -53,7 +53,7 @@ class TrackBank:
         everywhere = np.array([bool(curve.effects and curve.effects.modified) for curve in self.curves])
         everywhere[self._owner[disordered]] = True
         self.hosted |= np.repeat(everywhere, counts + 1)
-        self.hosted_tracks = self._by_curve(np.logical_or, self.hosted).any(axis=0)
+        self.hosted_tracks = np.asarray(self._by_curve(np.logical_or, self.hosted).any(axis=0))
         self.has_host = bool(self.hosted_tracks.any())
         self._index(counts)
 
@@ -120,7 +120,7 @@ class TrackBank:
     def rows(self, track: Array, times: Array, left: bool = False) -> Array:
         """Each channel's segment at each time; on a key, the one that ends there if `left`."""
         found = np.searchsorted(self._keys, time_key(track, times), "left" if left else "right")
-        return self._rows.take(found + track, axis=1)
+        return np.asarray(self._rows.take(found + track, axis=1))
 
     def values(self, track: Array, times: Array, left: bool = False) -> Array:
         """Values at `times`, which rise along the first axis; with `left`, limits from the left."""
@@ -128,7 +128,7 @@ class TrackBank:
         if times.ndim > 1 and (rows != self.rows(track, times[-1:], left)).any():
             rows = self.rows(track, times, left)
         if times.ndim == 1 and (self._table[_START].take(rows) == times).all():  # On keys, as samples are.
-            out = self._table[_Y0].take(rows)
+            out: Array = self._table[_Y0].take(rows)
         else:
             out = self._values(*self._locate(rows, times))
         if self.has_host:

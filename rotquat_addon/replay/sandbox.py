@@ -6,7 +6,6 @@ Only transforms and drivers are evaluated. Meshes are not, unless a transform ne
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from functools import partial
 from math import floor
 from typing import Any
@@ -30,31 +29,25 @@ _NONSENSE = 20.0
 _HANDLERS = ("frame_change_pre", "frame_change_post", "depsgraph_update_pre", "depsgraph_update_post")
 
 
-@dataclass(frozen=True, eq=False)
-class Subjects:
-    """What is played and recorded."""
-
-    objects: list[Object]
-    drivers: list[tuple[Place, ID, FCurve]]  # With the data-block or node tree that has each.
-    has_scripts: bool
+Watched = tuple[Place, ID, FCurve]  # A driver, with the data-block or node tree that has it.
 
 
 class Sandbox:
-    def __init__(self, journal: Journal, subjects: Subjects) -> None:
-        self.journal, self._objects, self._has_scripts = journal, subjects.objects, subjects.has_scripts
+    def __init__(self, journal: Journal, objects: list[Object], drivers: list[Watched], has_scripts: bool) -> None:
+        self.journal, self._objects, self._has_scripts = journal, objects, has_scripts
         self._scene: Any = journal.adopt(bpy.data.scenes.new(_NAME))
         shown = bpy.context.scene.render
         self._scene.render.fps, self._scene.render.fps_base = shown.fps, shown.fps_base
         self._mesh = journal.adopt(bpy.data.meshes.new(_NAME))
-        self._twins: dict[Any, Any] = {obj: journal.adopt(twin_of(obj)) for obj in subjects.objects}
+        self._twins: dict[Any, Any] = {obj: journal.adopt(twin_of(obj)) for obj in objects}
         self._parts: dict[Any, Any] = {}
         self._matched: set[Object] = set()
-        for obj in subjects.objects:
+        for obj in objects:
             repoint(self._twins[obj], self._twins)
         for first in range(0, len(self._objects), _PER_PROBE):
             self.demand([self._twins[obj] for obj in self._objects[first : first + _PER_PROBE]])
-        self._on_objects = [entry for entry in subjects.drivers if entry[1] in self._twins]
-        others = [entry for entry in subjects.drivers if entry[1] not in self._twins]
+        self._on_objects = [entry for entry in drivers if entry[1] in self._twins]
+        others = [entry for entry in drivers if entry[1] not in self._twins]
         chunks = (others[first : first + _PER_PROBE] for first in range(0, len(others), _PER_PROBE))
         self._hosted = [value for chunk in chunks for value in self._host(chunk)]
 
@@ -151,8 +144,8 @@ class Sandbox:
                 modifier = probe.modifiers.new(_NAME, "ARMATURE")
                 modifier.object, modifier.use_bone_envelopes = twin, True  # So it needs every bone.
 
-    def _host(self, drivers: list[tuple[Place, ID, FCurve]]) -> Iterator[Value]:
-        """Drivers of shape keys, materials and the like run on a probe, which spares copying their data."""
+    def _host(self, drivers: list[Watched]) -> Iterator[Value]:
+        """Drivers of what has no twin, such as shape keys and materials, run on a probe."""
         probe = self._probe()
         probe["values"] = [0.0] * len(drivers)
         own = probe.animation_data_create().drivers
@@ -165,10 +158,10 @@ class Sandbox:
 
 
 @contextmanager
-def sandbox(subjects: Subjects) -> Iterator[Sandbox]:
+def sandbox(objects: list[Object], drivers: list[Watched], has_scripts: bool) -> Iterator[Sandbox]:
     journal = Journal()
     try:
-        yield Sandbox(journal, subjects)
+        yield Sandbox(journal, objects, drivers, has_scripts)
     finally:
         journal.roll_back()
 

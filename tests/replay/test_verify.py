@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from rotquat_addon import api
+from rotquat_addon.operations.common.subjects import MAX_LONE_OBJECTS
 from rotquat_addon.replay.blame import find_causes
 from rotquat_addon.replay.frames import MAX_BLEND_FRAMES, MAX_FRAMES
 from support import scenes
@@ -279,3 +280,33 @@ def test_blame_only_ever_names_a_cause(seed):
     found = find_causes(range(count), lambda some: np.array([not own.isdisjoint(some) for own in causes]))
     assert found
     assert all(cause in causes[thing] for cause, things in found.items() for thing in things)
+
+
+def test_of_many_lone_objects_the_worst_fit_is_among_those_played():
+    for number in range(MAX_LONE_OBJECTS + 20):
+        key(empty(f"Prop{number}"), {1: (0, 0, 0), 40: (1, 0, 0)})
+    key(empty("Wild"))
+    report = convert_judged()
+    assert not report.skipped
+    assert report.scene_difference.object == "Wild"
+
+
+def test_a_cause_is_found_among_more_lone_objects_than_are_played():
+    for number in range(MAX_LONE_OBJECTS + 20):
+        key(empty(f"Prop{number}"))
+    squashed_child_of()
+    assert list(skip_codes(convert_judged())) == ["Rig / lower"]
+
+
+def test_the_drivers_of_lone_objects_that_are_not_played_are_still_compared():
+    """Only the sum of two layers passes half a turn, so nothing but the replay can tell."""
+    source = empty("Source")
+    key(source, {1: (0, 0, 0), 10: (100, 0, 0)})
+    push_down(source, blend_type="ADD")
+    key(source, {1: (0, 0, 0), 10: (100, 0, 0)})
+    source.animation_data.action_blend_type = "ADD"
+    for number in range(MAX_LONE_OBJECTS + 20):
+        driver(empty(f"Follower{number:03}"), "location", 0, source, "TRANSFORMS", transform_type="LOC_X")
+    driver(empty("Last"), "location", 0, source, "TRANSFORMS", transform_type="ROT_X")
+    report = api.convert([source], mode="ZYX")
+    assert list(skip_codes(report)) == ["Source"] and '"Last"' in report.skipped[0].skip.reason

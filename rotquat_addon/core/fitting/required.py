@@ -192,7 +192,7 @@ class RequiredKeys:
         moving = bank.moving[rows]
         if len(self.left_out[0]):
             moving[:, np.searchsorted(time_key(self.track, self.time), time_key(*self.left_out)) - 1] = True
-        return moving, bank.kinds[rows], bank.hosted[rows].any(axis=0)
+        return moving, bank.kinds[rows], np.asarray(bank.hosted[rows].any(axis=0))
 
     def _jumps(self, track: Array, time: Array, side: int, budget: Array) -> Array:
         """Whether the first instant on one side moves far more than the next."""

@@ -16,7 +16,7 @@ from ...index.file import FileIndex
 from ...index.references import Frames
 from ...replay.frames import MAX_BLEND_FRAMES, MAX_FRAMES, choose
 
-_WHEN_STILL = 8  # Without keys, only a driver can make frames differ.
+_FEW = 12  # Where no key is known to make one frame more telling than another.
 _ACROSS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 
 
@@ -26,28 +26,33 @@ def shown_frames(index: FileIndex, objects: Sequence[Object]) -> Frames:
 
 
 def telling_frames(
-    index: FileIndex, objects: Sequence[Object], shown: Frames, worst: Sequence[float] = (), other_keys: bool = False
+    index: FileIndex,
+    objects: Sequence[Object],
+    shown: Frames,
+    worst: Sequence[float] = (),
+    other_keys: bool = False,
+    with_poses: bool = True,
 ) -> Array:
     """At most `MAX_FRAMES` of the frames shown. `worst` are those of the fit's errors, the largest first.
 
     With `other_keys`, other actions will play than those that do now, so all the frames are used.
+    Without `with_poses`, keys of locations and rotations are not looked at.
     """
     first, last = shown
     whole = np.unique(np.rint(np.linspace(first, last, int(min(last - first + 1, 4 * MAX_FRAMES)))))
     kinds: dict[str, list[Any]] = {"extremes": [[]], "settings": [[]], "poses": [[]]}
-    for path, times, values in _keys(index, objects):
-        if np.ptp(values) > 0:
-            is_pose = split_path(path) or path.endswith("location")
-            kinds["poses" if is_pose else "extremes"].append(times[[values.argmin(), values.argmax()]])
+    for is_pose, times, values in _keys(index, objects, with_poses):
+        if (low := values.argmin()) != (high := values.argmax()):
+            kinds["poses" if is_pose else "extremes"].append(times[[low, high]])
             kinds["poses" if is_pose else "settings"].append(times)
     extremes, settings, poses = (np.clip(np.rint(np.concatenate(times)), *shown) for times in kinds.values())
     largest = np.clip(list(dict.fromkeys(worst))[: MAX_FRAMES // 8], *shown)
-    count = MAX_FRAMES if other_keys or len(extremes) or len(poses) else _WHEN_STILL
+    count = MAX_FRAMES if other_keys or len(extremes) or len(poses) else _FEW
     return choose([(largest, 1 / 8), (extremes, 1 / 4), (settings, 1 / 4), (poses, 1 / 8), (whole, 1)], count)
 
 
-def _keys(index: FileIndex, objects: Sequence[Object]) -> Iterator[tuple[str, Array, Array]]:
-    """The path, scene times and values of every curve that the objects may follow."""
+def _keys(index: FileIndex, objects: Sequence[Object], with_poses: bool) -> Iterator[tuple[bool, Array, Array]]:
+    """Of each curve that the objects may follow: whether it is part of a pose, and its scene times and values."""
     for block in index.references.inputs(objects):
         users = [user for user in index.actions.by_object.get(block, ()) if user.in_stack]  # type: ignore[call-overload]
         players = [(user, user.channelbag.channels.fcurves) for user in users if user.channelbag.channels]
@@ -55,9 +60,10 @@ def _keys(index: FileIndex, objects: Sequence[Object]) -> Iterator[tuple[str, Ar
             players = [(None, curves_of(part.animation_data)) for part in animated_parts(block)]
         for user, curves in players:
             for curve in curves:
-                if len(curve.keyframe_points) > 1:
-                    times, values = pairs(curve.keyframe_points, "co").T
-                    yield curve.data_path, user.scene_times(times) if user else times, np.nan_to_num(values)
+                is_pose = bool(split_path(path := curve.data_path)) or path.endswith("location")
+                if (with_poses or not is_pose) and len(keys := curve.keyframe_points) > 1:
+                    times, values = pairs(keys, "co").T
+                    yield is_pose, user.scene_times(times) if user else times, values
 
 
 def blend_frames(users: Sequence[ActionUser], shown: Frames, whole: bool) -> Array:

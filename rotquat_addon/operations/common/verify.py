@@ -10,17 +10,17 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from bpy.types import Object
 
 from ...blender.target import Place, Target
 from ...core.arrays import Array
-from ...index.drivers import DriverRef, place_of, sources_of
+from ...index.drivers import DriverRef, sources_of
 from ...index.file import FileIndex
 from ...replay.blame import find_causes
 from ...replay.recording import Difference, Recorder, Recording, Value, compare
-from ...replay.sandbox import Sandbox, Subjects, sandbox
+from ...replay.sandbox import Sandbox, sandbox
 from ...report import SceneDifference, some_names
 from ...steps import Steps, finish, stage
+from .subjects import Subjects
 
 SCENE_ALLOWANCE = 5  # Times the tolerance, since parents and IK add up and magnify each target's own error.
 _LEAST_LIMIT = math.radians(0.02)  # IK does not settle closer than about this.
@@ -83,25 +83,16 @@ class Proposal(ABC):
 
 
 class Replay:
-    def __init__(self, index: FileIndex, targets: Sequence[Target], tolerance: float) -> None:
+    def __init__(self, index: FileIndex, targets: Sequence[Target], tolerance: float, all_lone: bool = True) -> None:
         self._index, self.limit = index, max(SCENE_ALLOWANCE * tolerance, _LEAST_LIMIT)
-        scripted = set(index.drivers.scripted)
-        scripted_objects = [ref.owner for ref in scripted if isinstance(ref.owner, Object)]
-        self.objects = index.references.dependants([*(target.obj for target in targets), *scripted_objects])
-        objects = set(self.objects)
-        self._drivers = {
-            place_of(ref): ref
-            for ref in index.drivers.all
-            if not ref.curve.mute
-            and (ref.owner in objects or ref in scripted or any(found.obj in objects for found in sources_of(ref)))
-        }
-        watched = [(place, ref.owner, ref.curve) for place, ref in self._drivers.items()]
-        self._subjects = Subjects(self.objects, watched, bool(scripted))
+        self.subjects = Subjects(index, targets, all_lone)
+        self.objects, self._drivers = self.subjects.objects, self.subjects.drivers
+        self._watched = [(place, ref.owner, ref.curve) for place, ref in self._drivers.items()]
         self._objects_by_name = {obj.name_full: obj for obj in self.objects}
 
     @contextmanager
     def sandbox(self, *writes: Callable[[Sandbox], object]) -> Iterator[Sandbox]:
-        with sandbox(self._subjects) as box:
+        with sandbox(self.objects, self._watched, self.subjects.has_scripts) as box:
             _write_all(box, writes)
             yield box
 

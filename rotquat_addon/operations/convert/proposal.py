@@ -37,10 +37,16 @@ def verify(
     if not active or not fitter.options.verify:
         return None
 
-    replay = Replay(index, [conversion.target for conversion in active], fitter.options.radians)
+    # The worst fits go first, so that they are among those played.
+    targets = [conversion.target for conversion in sorted(active, key=_worst_error, reverse=True)]
+    replay = Replay(index, targets, fitter.options.radians, all_lone=False)
+    played = set(replay.objects)
+    active = [conversion for conversion in active if conversion.target.obj in played]
     first, last = shown = shown_frames(index, [conversion.target.obj for conversion in active])
     blended = [user for conversion in blending for user, _ in conversion.playing() if user.in_stack]
-    frames = telling_frames(index, replay.objects, shown, _worst_frames(active))
+    frames = telling_frames(
+        index, replay.objects, shown, _worst_frames(active), with_poses=replay.subjects.react_to_poses
+    )
     frames = np.union1d(frames, blend_frames(blended, shown, whole=any(map(_is_dense, blending))))
     proposal = _Conversions(active, edits, frames, index, fitter)
     seen = yield from replay.verify(proposal, frames, (frames >= first) & (frames <= last))
@@ -62,6 +68,10 @@ def _blends(conversion: Conversion) -> bool:
 def _is_dense(conversion: Conversion) -> bool:
     tracks = (curves.track for _, curves in conversion.playing() if curves.track)
     return any((np.diff(track.key_times()) <= DENSE).any() for track in tracks)
+
+
+def _worst_error(conversion: Conversion) -> float:
+    return max((curves.fit.error for _, curves in conversion.playing() if curves.fit), default=0)
 
 
 def _worst_frames(conversions: list[Conversion]) -> list[float]:
