@@ -1,6 +1,6 @@
 """Samples a clip on its frames, and between them wherever something turns too fast for that."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import bpy
@@ -86,8 +86,9 @@ def _sample_between(
     frames, gap = clip.frames, float(clip.frames[1] - clip.frames[0])
     # A whole turn a frame looks like none, so the speed itself is read in a few places.
     some = spread(np.arange(len(frames) - 1), _GLIMPSES + 2)[1:-1] if len(frames) > 3 else np.zeros(1, int)
-    glimpsed = read((frames[some, None] + gap * np.array([0.5, 0.5 + _GLIMPSE])).ravel(), list(motions))
-    speeds = _turns(list(glimpsed.values()))[:, ::2].max(axis=1) / _GLIMPSE
+    glimpsed = read(frames[some] + gap * _GLIMPSE, list(motions))
+    speeds = _angles(_poses([motions[baked] for baked in glimpsed])[..., some], _poses(glimpsed.values()))
+    speeds = speeds.max(axis=1) / _GLIMPSE
     chords = _turns([motions[baked] for baked in glimpsed]).max(axis=1)
     widest = {
         baked: gap * (np.pi / speed if speed > 2 * np.pi - _MAX_STEP else 1)
@@ -123,9 +124,17 @@ def _in_jumps(motion: Motion, times: Array) -> Array:
 
 def _turns(motions: list[Motion]) -> Array:
     """For each motion, from each sample to the next."""
-    poses = np.array([[(motion.visual or motion.own).rotation, motion.delta] for motion in motions])
-    poses = np.moveaxis(poses, -1, 0)
-    return np.asarray(angle_between(poses[..., 1:], poses[..., :-1]).sum(axis=1))
+    poses = _poses(motions)
+    return _angles(poses[..., 1:], poses[..., :-1])
+
+
+def _poses(motions: Iterable[Motion]) -> Array:
+    """(4, motions, 2, samples): the rotation and its delta."""
+    return np.moveaxis(np.array([[(m.visual or m.own).rotation, m.delta] for m in motions]), -1, 0)
+
+
+def _angles(poses: Array, others: Array) -> Array:
+    return np.asarray(angle_between(poses, others).sum(axis=1))
 
 
 def _merged(motion: Motion, more: Motion, wanted: Array) -> Motion:
