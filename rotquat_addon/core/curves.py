@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -126,6 +127,13 @@ class Track:
     # Two times that must get a key, and between which the motion will be replaced. Loops are then unrolled.
     stops: tuple[float, ...] = ()
 
+    @property
+    def smoothing(self) -> str:
+        for curve in self.curves:
+            if curve.keyed:
+                return curve.smoothing
+        return Curve.smoothing
+
     def key_times(self) -> Array:
         times = [curve.points[:, 0] for curve in self.curves if curve.keyed]
         return np.unique(np.concatenate([np.empty(0), *times]))
@@ -166,11 +174,18 @@ class Keys:
     def times(self) -> Array:
         return self.points[0, :, 0]
 
-    def select(self, which: Array | slice) -> "Keys":
-        by_key = ("interpolation", "key_types", "aligned", "automatic", "marks")
-        parts = {name: part[which] for name in by_key if (part := getattr(self, name)) is not None}
-        parts |= {name: p[:, which] for name in ("points", "left", "right") if (p := getattr(self, name)) is not None}
-        return replace(self, **parts)
+    def select(self, which: Array) -> "Keys":
+        def by_key(part: Array | None) -> Any:
+            return None if part is None else part[which]
+
+        def by_channel(part: Array | None) -> Any:
+            return None if part is None else part.take(which, axis=1)
+
+        points, left, right = map(by_channel, (self.points, self.left, self.right))
+        kinds, types, aligned, automatic, marks = map(
+            by_key, (self.interpolation, self.key_types, self.aligned, self.automatic, self.marks)
+        )
+        return Keys(points, kinds, types, left, right, aligned, self.cycle, automatic, marks, self.smoothing)
 
     def around(self, times: Array) -> "Keys":
         """Just the keys that it takes to play the given times."""

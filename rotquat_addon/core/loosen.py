@@ -57,7 +57,7 @@ def _channel(curve: Curve, keep: Array, handles: AutomaticHandles) -> Loosened:
         was_linear = (curve.marks[keep] & Mark.WAS_LINEAR > 0) & (kinds == Interpolation.BEZIER)
         kinds = np.where(was_linear, np.uint8(Interpolation.LINEAR), kinds)
     keys = Keys(curve.points[None, keep], kinds, 0 * kinds, cycle=curve.cycle, smoothing=curve.smoothing)
-    (left,), (right,) = handles(keys)
+    (left,), (right,) = handles(keys, np.array([len(keys.times)]))
     return Loosened(keep, Curve(keys.points[0], kinds, left, right, cycle=curve.cycle))
 
 

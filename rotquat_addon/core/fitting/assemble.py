@@ -1,6 +1,8 @@
 """From knots and segments to keys with handles."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -26,7 +28,7 @@ class KeyTable:
         interval = np.cumsum(is_required) - 1
         starts = group_starts(self.track)
         ends = np.append(starts[1:], len(used))
-        self.rows = list(map(slice, starts.tolist(), ends.tolist()))
+        self._rows = list(map(slice, starts.tolist(), ends.tolist()))
 
         kinds = np.where(intervals.stepped, 0, np.where(intervals.linear, 1, Interpolation.BEZIER))
         kinds = kinds[interval].astype(np.uint8)
@@ -40,26 +42,29 @@ class KeyTable:
         self._has_added = np.logical_or.reduceat(marks & Mark.ADDED > 0, starts)
 
         points = np.empty((len(knots.values), len(used), 2), np.float32)
-        points[:, :, 0], points[:, :, 1] = knots.time[used], knots.values[:, used]
+        points[:, :, 0], points[:, :, 1] = knots.time[used], knots.values.take(used, axis=1)
         self.keys = Keys(points, kinds, types, marks=marks.astype(np.uint8))
         if self._is_curved.any():
             left, right, aligned = _handles(points, (starts, ends), self.at, segments, knots.smooth[used])
             self.keys = replace(self.keys, left=left, right=right, aligned=aligned, automatic=np.zeros_like(aligned))
+        key_ranges, form = knots.source.key_ranges, knots.path.form
+        self.cycles = [
+            own.cycle and _keeping_turns(own.cycle, points[:, rows], form)
+            for own, rows in zip(key_ranges, self._rows, strict=True)
+        ]
+        self.smoothing = [own.track.smoothing for own in key_ranges]
 
-    def keys_of(self, track: int) -> Keys:
-        keys, key_range, rows = self.keys, self.knots.source.key_ranges[track], self.rows[track]
-        curved = self._is_curved[track]
-        left, right = (side[:, rows] if curved and side is not None else None for side in (keys.left, keys.right))
-        aligned, automatic = (f[rows] if curved and f is not None else None for f in (keys.aligned, keys.automatic))
-        marks = keys.marks[rows] if keys.marks is not None and (curved or self._has_added[track]) else None
-        points = keys.points[:, rows]
-        cycle = key_range.cycle and _keeping_turns(key_range.cycle, points, self.knots.path.form)
-        smoothing = next((curve.smoothing for curve in key_range.track.curves if curve.keyed), keys.smoothing)
-        shape = left, right, aligned, cycle, automatic, marks, smoothing
-        return Keys(points, keys.interpolation[rows], keys.key_types[rows], *shape)
-
-    def all_keys(self) -> list[Keys]:
-        return [self.keys_of(track) for track in range(len(self.rows))]
+    def all_keys(self) -> Iterator[Keys]:
+        keys: Any = self.keys  # It has handles if any track is curved.
+        for track, rows in enumerate(self._rows):
+            left = right = aligned = automatic = marks = None
+            if self._is_curved[track]:
+                left, right = keys.left[:, rows], keys.right[:, rows]
+                aligned, automatic = keys.aligned[rows], keys.automatic[rows]
+            if self._is_curved[track] or self._has_added[track]:
+                marks = keys.marks[rows]
+            shape = left, right, aligned, self.cycles[track], automatic, marks, self.smoothing[track]
+            yield Keys(keys.points[:, rows], keys.interpolation[rows], keys.key_types[rows], *shape)
 
     def worst(self, segments: Segments) -> tuple[list[float], list[float]]:
         """Each track's worst error, and its time."""

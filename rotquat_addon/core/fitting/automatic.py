@@ -1,6 +1,8 @@
 """Auto Clamped handles, which follow the animator's next edit, in place of fitted ones."""
 
+from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,8 +12,9 @@ from .assemble import KeyTable
 from .measure import errors_at, verify
 from .segments import Segments
 
-# The host's left and right handles for keys. Only those of the automatic keys count.
-AutomaticHandles = Callable[[Keys], tuple[Array, Array]]
+# The host's left and right handles for runs of keys, end to end, given the length of each run.
+# Only those of the automatic keys count. Keys that loop are one run.
+AutomaticHandles = Callable[[Keys, Array], Array]
 
 _MAX_ROUNDS = 12
 _GLANCE = np.array([[0.3], [0.7]])
@@ -36,10 +39,7 @@ def automate(table: KeyTable, segments: Segments, dense: Array, host: AutomaticH
         automatic[changing] &= attempt < _MAX_ROUNDS
         for side, original in zip(sides, fitted_sides, strict=True):
             np.copyto(side, original, where=(changing & ~automatic)[:, None])
-        for track in np.unique(table.track[changing & automatic]).tolist():
-            rows = table.rows[track]
-            for side, found in zip(sides, host(table.keys_of(track)), strict=True):
-                np.copyto(side[:, rows], found, where=automatic[rows, None])
+        _set_handles(table, np.unique(table.track[changing & automatic]), host)
 
         affected, loose = curved & changing[table.at], automatic[table.at] | automatic[table.at + 1]
         at = np.flatnonzero(affected & ~loose)
@@ -64,6 +64,22 @@ def automate(table: KeyTable, segments: Segments, dense: Array, host: AutomaticH
             return
 
 
+def _set_handles(table: KeyTable, tracks: Array, host: AutomaticHandles) -> None:
+    keys, counts = table.keys, np.bincount(table.track)
+    assert keys.left is not None and keys.right is not None and keys.automatic is not None
+    groups = defaultdict(list)
+    for track in tracks.tolist():
+        groups[table.smoothing[track], track if table.cycles[track] else None].append(track)
+    for alike in groups.values():
+        rows = np.flatnonzero(np.isin(table.track, alike))
+        runs = replace(keys.select(rows), cycle=table.cycles[alike[0]], smoothing=table.smoothing[alike[0]])
+        wanted = np.flatnonzero(keys.automatic[rows])
+        for side, found in zip((keys.left, keys.right), host(runs, counts[alike]), strict=True):
+            side[:, rows[wanted]] = found.take(wanted, axis=1)
+
+
 def _reach(points: Array, handles: Array, rows: Array) -> Array:
     """(2, channels, n): time and value from the keys to their handles."""
-    return np.ascontiguousarray(np.moveaxis(handles[:, rows].astype(np.float64) - points[:, rows], -1, 0))
+    return np.ascontiguousarray(np.moveaxis(handles.take(rows, axis=1), -1, 0), np.float64) - np.moveaxis(
+        points.take(rows, axis=1), -1, 0
+    )
