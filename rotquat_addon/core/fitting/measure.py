@@ -18,7 +18,7 @@ def _spread(even: Array) -> Array:
     return np.asarray((even + np.sin(even * (np.pi / 2)) ** 2) / 2)
 
 
-CHUNK = 2048  # Segments sampled at once; their arrays stay in the processor's cache.
+_CHUNK = 4096  # Segments sampled at once; their arrays stay in the processor's cache.
 COARSE = _spread((np.arange(8) + 0.75) / 8.5)[:, None]
 _STEPS = 16, 32, 64  # Between the first samples, for ever more uneven timing.
 _CLOSER_STEPS, _MAX_DEPTH = 4, 6
@@ -96,8 +96,8 @@ def verify(knots: Knots, segments: Segments, limit: Array | None = None) -> None
     sharpness[knots.source.sharp[track]] = 2
     for level, steps in enumerate(_STEPS):
         alike = np.flatnonzero(sharpness == level)
-        for first in range(0, len(alike), CHUNK):
-            at = alike[first : first + CHUNK]
+        for first in range(0, len(alike), _CHUNK):
+            at = alike[first : first + _CHUNK]
             limits = knots.budget[track[at]] if limit is None else limit[at]
             error, x, bound = _bounded_peak(knots, segments[at], steps, limits, exact=limit is not None)
             segments.error[at], segments.worst[at], segments.bound[at] = error, t0[at] + x * (t1 - t0)[at], bound

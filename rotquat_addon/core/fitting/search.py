@@ -11,10 +11,11 @@ from ..arrays import Array, group_starts, ragged, stored, time_key
 from ..curves import Interpolation, resolution
 from ..quaternions import dot
 from .knots import Knots
-from .measure import CHUNK, COARSE, precision, sample, shape_of, squared_sines, to_angle, verify
+from .measure import COARSE, precision, sample, shape_of, squared_sines, to_angle, verify
 from .polish import polish
 from .segments import MIN_HANDLE, Segments, hermite, straight
 
+_CHUNK = 8192  # Segments tried at once.
 _HOPELESS = 60  # Times the budget; polishing seldom gains more.
 _TYPICAL_GAIN = 25  # What polishing divides an error by.
 _OPTIMISM = 0.75  # Too few segments cost another try; too many would stay.
@@ -49,7 +50,7 @@ class Search:
 
         Where a segment is hopeless its whole group is, and errors are estimates with `worst` NaN.
         """
-        cuts = np.unique(np.searchsorted(group, group[::CHUNK]))
+        cuts = np.unique(np.searchsorted(group, group[::_CHUNK]))
         parts = zip(*(np.split(column, cuts[1:]) for column in (start, end, group)), strict=True)
         return Segments.join([self._attempt(starts, ends, groups, always) for starts, ends, groups in parts])
 
@@ -84,21 +85,20 @@ class Search:
     def _finish(self, segments: Segments, which: Array) -> None:
         """Replace estimated errors with measured ones."""
         knots = self.knots
-        unmeasured = np.flatnonzero(which & np.isnan(segments.worst))
-        for first in range(0, len(unmeasured), CHUNK):
-            at = unmeasured[first : first + CHUNK]
-            part = segments[at]
-            whole = knots.time[part.end] - knots.time[part.start] >= 2 * resolution(knots.time[part.end])
-            instant = ~whole
-            if instant.any():
-                part[instant] = straight(knots, part.start[instant], part.end[instant], Interpolation.CONSTANT)
-            verify(knots, part)
-            part.error[instant] = part.bound[instant] = 0
-            if knots.path.form.mode == "QUATERNION":
-                # Keys over a half turn apart would look like a sign flip to people and tools.
-                far = whole & (dot(knots.values[:, part.start], knots.values[:, part.end]) < 0)
-                part.error[far] = np.maximum(part.error, 2 * knots.budget[knots.track[part.start]])[far]
-            segments[at] = part
+        if not len(at := np.flatnonzero(which & np.isnan(segments.worst))):
+            return
+        part = segments[at]
+        whole = knots.time[part.end] - knots.time[part.start] >= 2 * resolution(knots.time[part.end])
+        instant = ~whole
+        if instant.any():
+            part[instant] = straight(knots, part.start[instant], part.end[instant], Interpolation.CONSTANT)
+        verify(knots, part)
+        part.error[instant] = part.bound[instant] = 0
+        if knots.path.form.mode == "QUATERNION":
+            # Keys over a half turn apart would look like a sign flip to people and tools.
+            far = whole & (dot(*(knots.values.take(ends, axis=1) for ends in (part.start, part.end))) < 0)
+            part.error[far] = np.maximum(part.error, 2 * knots.budget[knots.track[part.start]])[far]
+        segments[at] = part
 
     def _divisible(self, start: Array, end: Array) -> Array:
         t0, t1 = self.knots.time[start], self.knots.time[end]
