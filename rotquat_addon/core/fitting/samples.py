@@ -68,9 +68,13 @@ def continuous(poses: Array, mode: str) -> Array:
     return -values if values[0, np.abs(values[0]).round(5).argmax()] < 0 else values  # As in `rest_signs`.
 
 
-def errors_of(samples: Samples, keys: Keys) -> Array:
-    """How far the keys are from each sample."""
-    values = track_values(Track(samples.mode or "XYZ", keys.curves()), samples.times)
+def values_of(samples: Samples, keys: Keys) -> Array:
+    """What the keys give at the times of the samples."""
+    return track_values(Track(samples.mode or "XYZ", keys.curves()), samples.times)
+
+
+def errors_of(samples: Samples, values: Array) -> Array:
+    """How far the values are from each sample."""
     form = form_of(samples.mode) if samples.mode else None
     return _errors(form, values, form.to_quaternions(samples.values) if form else samples.values)
 

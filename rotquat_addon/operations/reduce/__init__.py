@@ -14,6 +14,7 @@ from ...blender.target import Target
 from ...blender.write import rewrite
 from ...core.arrays import Array
 from ...core.fitting import fit_samples
+from ...core.fitting.samples import values_of
 from ...grouping import grouped
 from ...index.actions import ActionUser
 from ...index.file import FileIndex
@@ -24,12 +25,14 @@ from ...steps import Steps, stage
 from ..common.change import Locate, itself
 from ..common.results import action_result
 from ..common.verify import Replay
-from .budget import Budget
+from .budget import LOCAL_ROUNDS, Budget
 from .channels import Property, read_properties
+from .forecast import Forecast
 from .points import Points
 
 _DEFAULT_SHARE = 1e-3  # Of the rig's size.
 _MAX_ROUNDS = 32
+_FORECAST_AIM = 0.995  # Of the distance; the rest is for rounding.
 _WATCHED = 0.75  # Of the distance. Between full plays, only frames this close to it are played.
 
 
@@ -75,24 +78,31 @@ def _thin(
     points, frames = Points(replay.objects), _frames(properties)
     budget = Budget(properties, points, index.inputs)
     with replay.sandbox() as box:
-        before = yield from stage(points.world(box, frames), 0, 0.15)
-    limit = distance or _DEFAULT_SHARE * budget.size(before)
-    budget.share_out(before, limit, turn.radians if turn else None)
+        before = yield from stage(points.play(box, frames), 0, 0.25)
+    limit = distance or _DEFAULT_SHARE * budget.size(before.world)
+    budget.share_out(before.world, limit, turn.radians if turn else None)
     _fit(properties)
-    distances, rows, done = np.zeros(before.shape[:2], np.float32), np.arange(len(frames)), 0.4
+    forecast = Forecast(properties, points, before, frames)
+    for attempt in range(LOCAL_ROUNDS):
+        yield 0.5 + 0.2 * attempt / LOCAL_ROUNDS
+        excess = points.distances(before.world, forecast.world()) / (_FORECAST_AIM * limit)
+        if excess.max() <= 1:
+            break
+        _fit(budget.tighten(frames, excess, attempt), effort=0)
+    distances, rows, done = np.zeros_like(excess), np.arange(len(frames)), 0.7
     for attempt in range(_MAX_ROUNDS + 1):
         with replay.sandbox(lambda box: _write(box.writer(), properties, box.twin)) as box:
-            after = yield from stage(points.world(box, frames[rows]), done, done := done + (1 - done) / 4)
-        distances[rows] = points.distances(before[rows], after)
+            after = yield from stage(points.play(box, frames[rows]), done, done := (done + 1) / 2)
+        distances[:, rows] = points.distances(before.world[..., rows], after.world)
         holds = distances.max() <= limit
         if (holds and len(rows) == len(frames)) or attempt == _MAX_ROUNDS:
             break
         _fit(budget.tighten(frames, distances / limit, attempt), effort=0)
         is_last = holds or attempt + 1 == _MAX_ROUNDS
-        rows = np.flatnonzero(is_last | (distances.max(axis=1) > _WATCHED * limit))
-    row, column = np.unravel_index(distances.argmax(), distances.shape)
+        rows = np.flatnonzero(is_last | (distances.max(axis=0) > _WATCHED * limit))
+    column, row = np.unravel_index(distances.argmax(), distances.shape)
     target = points.targets[column]
-    return Distance(float(distances[row, column]), limit, target.obj.name, target.bone_name, float(frames[row]))
+    return Distance(float(distances[column, row]), limit, target.obj.name, target.bone_name, float(frames[row]))
 
 
 def _frames(properties: list[Property]) -> Array:
@@ -105,7 +115,7 @@ def _frames(properties: list[Property]) -> Array:
 
 def _fit(properties: list[Property], **effort: int) -> None:
     for found, fit in zip(properties, fit_samples([found.samples for found in properties], **effort), strict=True):
-        found.fit = fit
+        found.fit, found.fitted_values = fit, values_of(found.samples, fit.keys)
 
 
 def _write(journal: Journal, properties: list[Property], locate: Locate = itself) -> dict[ActionUser, Action]:

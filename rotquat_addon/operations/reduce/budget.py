@@ -10,6 +10,7 @@ from ...blender.target import Target
 from ...core.arrays import Array
 from ...core.fitting.samples import errors_of
 from ...index.inputs import Inputs
+from ...replay.frames import spread
 from ..common.chains import chain_lengths
 from .channels import Property
 from .points import Points
@@ -17,7 +18,7 @@ from .points import Points
 _FIRST_SHARE = 2.2  # Generous: errors seldom peak together, and where they do the budget is cut there alone.
 _MAX_TURN = 0.2  # Radians. Even a bone of no length should still point the right way.
 _MARGIN = 0.95
-_LOCAL_ROUNDS = 16
+LOCAL_ROUNDS = 16
 _FRAMES_FOR_LEVERS = 32
 
 
@@ -29,16 +30,15 @@ class Budget:
         for column, target in enumerate(points.targets):
             for source in keyed.intersection(inputs.upstream([target])):
                 self.followers[source].append(column)
-        self._columns = {target: column for column, target in enumerate(points.targets)}
         self._lengths = chain_lengths(keyed)
 
     def size(self, world: Array) -> float:
         """Of the largest rig or object, on the first frame."""
-        places = (world[0] @ self._points.local).swapaxes(1, 2)
+        places = self._points.places(world[..., :1])[..., 0].swapaxes(1, 2)
         by_object: dict[Object, set[int]] = defaultdict(set)
         for target, columns in self.followers.items():
             by_object[target.obj].update(
-                c for c in columns if target.prefix or c == self._columns[target] or target.obj.pose
+                c for c in columns if target.prefix or c == self._points.columns[target] or target.obj.pose
             )
         own = (
             [c for c in columns if self._points.targets[c].prefix] or list(columns) for columns in by_object.values()
@@ -46,12 +46,12 @@ class Budget:
         return max(float(np.ptp(places[columns].reshape(-1, 3), axis=0).max()) for columns in own)
 
     def share_out(self, world: Array, distance: float, max_turn: float | None) -> None:
-        some = world[np.unique(np.linspace(0, len(world) - 1, _FRAMES_FOR_LEVERS).astype(int))]
-        places = some @ self._points.local
+        some = world[..., spread(np.arange(world.shape[-1]), _FRAMES_FOR_LEVERS)]
+        places = self._points.places(some)
         for found in self._properties:
-            own = some[:, self._columns[found.target]]
-            arms = places[:, self.followers[found.target]] - own[:, None, :, 3:]
-            reach, size = np.linalg.norm(arms, axis=2).max(), np.linalg.norm(own[..., :3], axis=1).max()
+            own = some[self._points.columns[found.target]]
+            arms = places[self.followers[found.target]] - own[:, 3:]
+            reach, size = np.linalg.norm(arms, axis=1).max(), np.linalg.norm(own[:, :3], axis=0).max()
             scale = (
                 np.abs(found.samples.values).min() if found.name == "scale" else np.abs(found.target.struct.scale).max()
             )
@@ -67,12 +67,12 @@ class Budget:
 
         Each attempt asks for more. When many have not helped, something else than a known input moves the point.
         """
-        changed, everywhere = [], attempt >= _LOCAL_ROUNDS
+        changed, everywhere = [], attempt >= LOCAL_ROUNDS
         for found in (found for found in self._properties if found.keys):
-            own = (excess if everywhere else excess[:, self.followers[found.target]]).max(axis=1)
+            own = (excess if everywhere else excess[self.followers[found.target]]).max(axis=0)
             if not (over := own > 1).any():
                 continue
-            samples, errors = found.samples, errors_of(found.samples, found.fit.keys)
+            samples, errors = found.samples, errors_of(found.samples, found.fitted_values)
             times = found.user.action_times(frames[over])
             allowed = np.array(samples.allowed)
             at = np.searchsorted(samples.times, times).clip(0, len(errors) - 1)

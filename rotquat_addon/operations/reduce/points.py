@@ -1,6 +1,7 @@
 """The points by which a reduction is measured, and how far they stray."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from bpy.types import Object
@@ -14,29 +15,46 @@ _SIDE = 0.5  # Of a bone's length: how far off its axis the points sit that show
 _CHUNK = 1024  # Frames.
 
 
+class Played(NamedTuple):
+    """Matrices, shaped (targets, 3, 4, frames)."""
+
+    world: Array
+    own: Array
+
+
 class Points:
     """Each bone's head, tip and two points beside it; each object's corners. All have eight, by repeating."""
 
     def __init__(self, objects: list[Object]) -> None:
         self.targets = [target for obj in objects for target in targets_in(obj)]
-        self.local = np.ones((len(self.targets), 4, 8), np.float32)
-        self.local[:, :3] = np.array([_points(target) for target in self.targets]).swapaxes(1, 2)
+        self.columns: dict[Target | None, int] = {target: column for column, target in enumerate(self.targets)}
+        self._local = np.ones((len(self.targets), 8, 4), np.float32)
+        self._local[..., :3] = [_points(target) for target in self.targets]
 
-    def world(self, box: Sandbox, frames: Array) -> Steps[Array]:
-        """The matrices of all targets, a few frames at a time, so that a long clip needs little more room."""
-        matrices = np.empty((len(frames), len(self.targets), 3, 4), np.float32)
+    def play(self, box: Sandbox, frames: Array) -> Steps[Played]:
+        """A few frames at a time, so that a long clip needs little more room."""
+        played = Played(*np.empty((2, len(self.targets), 3, 4, len(frames)), np.float32))
         for part in _chunks(len(frames)):
             steps = box.record(frames[part])
-            matrices[part] = (yield from stage(steps, part.start / len(frames), min(part.stop / len(frames), 1))).world
-        return matrices
+            seen = yield from stage(steps, part.start / len(frames), min(part.stop / len(frames), 1))
+            played.world[..., part], played.own[..., part] = (
+                np.moveaxis(seen.world, 0, -1),
+                np.moveaxis(seen.own, 0, -1),
+            )
+        return played
+
+    def places(self, world: Array) -> Array:
+        """(targets, 3, points, frames)."""
+        return np.asarray(self._local[:, None] @ world)
 
     def distances(self, before: Array, after: Array) -> Array:
-        """By frame and target, the furthest that any of its points is from where it was."""
-        found = np.empty(before.shape[:2], np.float32)
-        for part in _chunks(len(before)):
-            shifts = (after[part] - before[part]) @ self.local
-            found[part] = np.sqrt(np.nan_to_num((shifts * shifts).sum(axis=2)).max(axis=2))
-        return found
+        """By target and frame, the furthest that any of its points is from where it was."""
+        found = np.empty((len(before), before.shape[-1]), np.float32)
+        for part in _chunks(before.shape[-1]):
+            with np.errstate(invalid="ignore", over="ignore"):
+                shifts = self.places(after[..., part] - before[..., part])
+                found[:, part] = np.sqrt(np.einsum("tipn,tipn->tpn", shifts, shifts).max(axis=1))
+        return np.nan_to_num(found)
 
 
 def _chunks(count: int) -> Iterator[slice]:
