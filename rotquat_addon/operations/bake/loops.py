@@ -49,5 +49,6 @@ def is_closed(samples: Samples) -> bool:
 def _cycles(channelbag: Channelbag, ends: tuple[float, ...]) -> dict[str, list[Cycle | None]]:
     found = defaultdict(list)
     for curve in (curve for curve in channelbag.channels.fcurves if len(curve.keyframe_points) > 1):
-        found[prefix_of(curve.data_path)].append(cycle_of(curve) if curve.range()[:] == ends else None)
+        cycle = cycle_of(curve)
+        found[prefix_of(curve.data_path)].append(cycle if cycle and curve.range()[:] == ends else None)
     return dict(found) if any(map(any, found.values())) else {}
