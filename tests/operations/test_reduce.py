@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 from rotquat_addon import api
+from rotquat_addon.replay.sandbox import Sandbox
 from support import judge, motion, scenes
 from support.motion import key_times, rotation_curves
 from support.playing import key_values, matrices, play
@@ -168,3 +169,21 @@ def test_a_cancel_changes_nothing():
 def test_a_bad_distance(distance, error):
     with pytest.raises(error, match="distance"):
         api.reduce([empty()], distance=distance)
+
+
+@pytest.mark.parametrize("mode", ["ZYX", "QUATERNION"])
+def test_a_plain_rig_is_played_once_before_and_once_after(mode, monkeypatch):
+    obj, played, play_frame = mocap(mode), [], Sandbox.play
+    obj.scale, obj.rotation_euler, obj.parent = (1, 2, 3), (1, 2, 3), empty("Stand")
+    monkeypatch.setattr(Sandbox, "play", lambda box, frame: played.append(frame) or play_frame(box, frame))
+    assert 0.018 < api.reduce(obj.pose.bones, distance=0.02).worst_distance.distance <= 0.02
+    assert played == 2 * FRAMES.tolist()
+
+
+def test_a_bone_that_is_scaled_away_for_a_while():
+    obj = mocap()
+    key_densely(obj.pose.bones[1], "scale", np.clip(np.abs(FRAMES - 120) / 20 - 1, 0, 1)[:, None] * np.ones(3))
+    before = tips(obj)
+    report = api.reduce(obj.pose.bones, distance=0.02)
+    assert np.linalg.norm(tips(obj) - before, axis=2).max() <= 0.02 + 1e-5
+    assert report.keys_after < 0.25 * report.keys_before

@@ -26,6 +26,7 @@ _STILL = 1e-7
 _LEAST_HOLD = 3  # Steps between samples. Quantised data repeats a value once or twice by chance.
 _ORDER = 3.5  # On real motion, the error grows with about this power of a segment's length.
 _RUNS = (2, 3, 4, 2, 3, 5, 4, 3, 6, 2, 5, 3, 4, 7)  # The lengths of the runs to try, in turn.
+FULL_EFFORT = len(_RUNS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +41,7 @@ class Samples:
     start: Array | None = None  # The key times of an earlier fit, to add to.
 
 
-def fit_samples(tracks: Sequence[Samples], effort: int = len(_RUNS)) -> list[Fit]:
+def fit_samples(tracks: Sequence[Samples], effort: int = FULL_EFFORT) -> list[Fit]:
     """`effort` is how many times to try for fewer keys."""
     alike = defaultdict(list)
     for index, track in enumerate(tracks):
@@ -51,9 +52,7 @@ def fit_samples(tracks: Sequence[Samples], effort: int = len(_RUNS)) -> list[Fit
         for batch in np.split(np.array(indices), np.flatnonzero(np.diff(batches)) + 1):
             search = _Search([tracks[index] for index in batch])
             search.grow()
-            for turn, length in enumerate(_RUNS[:effort]):
-                search.prune(length, turn)
-            search.grow()
+            search.prune(_RUNS[:effort])
             fits.update(zip(batch.tolist(), search.fits(), strict=True))
     return [fits[index] for index in range(len(tracks))]
 
@@ -146,7 +145,16 @@ class _Search:
             self._data.pins[loose] = True
             self._solve(is_knot)
 
-    def prune(self, length: int, turn: int) -> None:
+    def prune(self, lengths: Sequence[int]) -> None:
+        count = len(self._knots)
+        for turn, length in enumerate(lengths):
+            self._prune_runs(length, turn)
+        if len(self._knots) < count:
+            self._solve(self._is_knot)
+            self.grow()
+
+    def _prune_runs(self, length: int, turn: int) -> None:
+        """Leaves the errors as estimates, since a run's new knots move its neighbours a little."""
         knots = self._knots
         starts = np.flatnonzero(self._required[knots] | ((np.arange(len(knots)) + turn) % length == 0))
         counts = np.diff(starts, append=len(knots))
@@ -161,10 +169,10 @@ class _Search:
         run_of_sample = np.repeat(np.arange(len(starts)), np.diff(knots[starts], append=len(self._track)))
         trial = self._is_knot & ~hopeful[run_of_sample]
         trial[np.rint(np.interp(goal, reached, knots)).astype(int)] = True
-        ratio = self._measure(np.flatnonzero(trial))[2] / self._allowed
-        holds = hopeful & (np.maximum.reduceat(ratio, knots[starts]) <= 0.97)
-        if holds.any():
-            self._solve(np.where(holds[run_of_sample], trial, self._is_knot))
+        errors = self._measure(np.flatnonzero(trial))[2]
+        holds = (hopeful & (np.maximum.reduceat(errors / self._allowed, knots[starts]) <= 0.97))[run_of_sample]
+        self._is_knot, self._errors = np.where(holds, trial, self._is_knot), np.where(holds, errors, self._errors)
+        self._knots = np.flatnonzero(self._is_knot)
 
     def fits(self) -> list[Fit]:
         knots, times = self._knots, self._data.times[self._knots]

@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Array
 
 PINNED = 1e10  # The weight of a value or a slope that must be met.
+_PASSES = 5  # After these, the unknowns that are left lie 32 knots apart and no longer pull on each other.
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,10 +52,10 @@ def solve(data: Data, knots: Array) -> tuple[Array, Array, Array]:
     return values, slopes, np.einsum("bcn,bn->cn", np.repeat(ends, counts, axis=2), basis)
 
 
-def _solve_tridiagonal(diagonal: Array, upper: Array, right: Array) -> Array:
+def _solve_tridiagonal(diagonal: Array, upper: Array, right: Array, passes: int = _PASSES) -> Array:
     """A symmetric system of 2x2 blocks along the last axis, by cyclic reduction: each pass
     eliminates every other unknown. LAPACK would be no faster, and leaves threads spinning afterwards."""
-    if not upper.any():
+    if not passes or not upper.any():
         return _times(_inverse(diagonal), right)
     odd, inverse, odd_right = diagonal.shape[-1] // 2, _inverse(diagonal[..., 1::2]), right[..., 1::2].copy()
     inner = diagonal.shape[-1] - odd - 1  # Odd unknowns that have an even one after them.
@@ -69,7 +70,7 @@ def _solve_tridiagonal(diagonal: Array, upper: Array, right: Array) -> Array:
     even_upper[..., :inner] = -_times(from_before[..., :inner], after)
 
     found = np.empty_like(right)
-    found[..., ::2] = even = _solve_tridiagonal(even_diagonal, even_upper, even_right)
+    found[..., ::2] = even = _solve_tridiagonal(even_diagonal, even_upper, even_right, passes - 1)
     odd_right -= _times(before.swapaxes(0, 1), even[..., :odd])
     odd_right[..., :inner] -= _times(after, even[..., 1:])
     found[..., 1::2] = _times(inverse, odd_right)
@@ -77,7 +78,9 @@ def _solve_tridiagonal(diagonal: Array, upper: Array, right: Array) -> Array:
 
 
 def _times(blocks: Array, others: Array) -> Array:
-    return np.asarray(np.einsum("ijn,jkn->ikn", blocks, others))
+    product = np.asarray(blocks[:, :1] * others[0])
+    product += blocks[:, 1:] * others[1]
+    return product
 
 
 def _inverse(blocks: Array) -> Array:

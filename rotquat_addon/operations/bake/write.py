@@ -16,11 +16,13 @@ from ...core.curves import Interpolation, Keys
 from ...core.fitting.samples import continuous
 from ...index.file import FileIndex
 from ..common.change import Locate, itself, switch
+from ..common.copies import ActionCopies, result_name
 from .clips import PLAIN_LAYER
 from .model import BakedKeys, BakeTarget, Clip
 from .targets import animated_paths, blends_over_strips, switch_paths
 
 Written = dict[Object, tuple[Action, compat.Slot]]
+_SUFFIX = "Baked"
 
 
 def write_clip(
@@ -31,18 +33,14 @@ def write_clip(
     for baked in targets:
         by_object[baked.target.obj].append(baked)
     written: Written = {}
-    shared = clip.action and _copy(journal, clip.action, baked_name(clip.action))
-    taken = set()
+    copies = ActionCopies(journal, _SUFFIX)
     for obj, own in by_object.items():
         driven = {curve.data_path for curve in obj.animation_data.drivers} if obj.animation_data else set()
         animated = animated_paths(obj, index, bool(clip.action)) - driven | keyed_paths(obj)
         pins = {baked: {path: v for path, v in pinned_paths(baked).items() if path in animated} for baked in own}
-        if shared:
-            # Two objects that play the same curves need not move alike.
-            channelbag, name = clip.channelbags[obj], f"{shared.name} ({obj.name})"
-            action = _copy(journal, clip.action, name) if channelbag in taken else shared
-            taken.add(channelbag)
-            written[obj] = action, compat.same_slot(action, channelbag.slot)
+        if clip.action:
+            written[obj] = copies.take(clip.channelbags[obj], obj)
+            written[obj][0].use_fake_user = True
             _replace_action(journal, locate(obj), clip, *written[obj])
         elif any(clip.baked[baked].keys or pins[baked] for baked in own):
             written[obj] = _new_action(journal, obj, locate(obj), clip, index)
@@ -93,16 +91,6 @@ def pinned_paths(baked: BakeTarget) -> dict[str, float]:
     return paths | ({"rigid_body.kinematic": 1} if baked.is_visual and baked.is_simulated else {})
 
 
-def baked_name(source: Action | Object) -> str:
-    return f"{source.name.removesuffix(' Baked')} Baked"
-
-
-def _copy(journal: Journal, action: Action, name: str) -> Action:
-    copy: Any = journal.adopt(action.copy())
-    copy.name, copy.use_fake_user = name, True
-    return copy  # type: ignore[no-any-return]
-
-
 def _replace_action(journal: Journal, obj: Object, clip: Clip, action: Action, slot: compat.Slot) -> None:
     for player in players_of(obj):
         if player.action == clip.action:
@@ -117,7 +105,7 @@ def _new_action(
         journal.on_undo(obj.animation_data_clear)
     data = obj.animation_data_create()
     old, slot = compat.active_action(data)
-    name = baked_name(old or original)
+    name = result_name(old or original, _SUFFIX)
     if blends_over_strips(data):
         _push_down(journal, obj, (*index.references.scene_frames(original), *clip.times[[0, -1]].tolist()))
         old = None

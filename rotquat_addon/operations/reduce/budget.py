@@ -13,13 +13,13 @@ from ...index.inputs import Inputs
 from ...replay.frames import spread
 from ..common.chains import chain_lengths
 from .channels import Property
-from .points import Points
+from .points import Played, Points
 
-_FIRST_SHARE = 2.2  # Generous: errors seldom peak together, and where they do the budget is cut there alone.
+_FIRST_SHARE = 4  # Generous: errors seldom peak together, and where they do the budget is cut there alone.
 _MAX_TURN = 0.2  # Radians. Even a bone of no length should still point the right way.
-_MARGIN = 0.95
-LOCAL_ROUNDS = 16
+_SMALL = 0.8  # Of its budget. A smaller error is hardly what moved a point, so the budget is not cut down to it.
 _FRAMES_FOR_LEVERS = 32
+_TINY = 1e-9
 
 
 class Budget:
@@ -45,39 +45,40 @@ class Budget:
         )
         return max(float(np.ptp(places[columns].reshape(-1, 3), axis=0).max()) for columns in own)
 
-    def share_out(self, world: Array, distance: float, max_turn: float | None) -> None:
-        some = world[..., spread(np.arange(world.shape[-1]), _FRAMES_FOR_LEVERS)]
-        places = self._points.places(some)
+    def share_out(self, before: Played, distance: float, max_turn: float | None) -> None:
+        some = spread(np.arange(before.world.shape[-1]), _FRAMES_FOR_LEVERS)
+        world, own = (matrices[..., some] for matrices in before)
+        places = self._points.places(world)
         for found in self._properties:
-            own = some[self._points.columns[found.target]]
-            arms = places[self.followers[found.target]] - own[:, 3:]
-            reach, size = np.linalg.norm(arms, axis=1).max(), np.linalg.norm(own[:, :3], axis=0).max()
-            scale = (
-                np.abs(found.samples.values).min() if found.name == "scale" else np.abs(found.target.struct.scale).max()
-            )
-            lever = size / scale if found.name == "location" else reach / scale if found.name == "scale" else reach
-            found.lever = max(float(np.nan_to_num(lever, nan=1, posinf=1)), 1e-9)
-            allowed = _FIRST_SHARE * distance / np.sqrt(1 + self._lengths[found.target]) / found.lever
+            column = self._points.columns[found.target]
+            reach = np.linalg.norm(places[self.followers[found.target]] - world[column, :, 3:, :], axis=1).max()
+            size, scale = (np.linalg.norm(part[column, :, :3], axis=0) for part in (world, own))
+            # How far the furthest point that follows it moves, for a unit of error.
+            lever = {
+                "location": size.max() / max(scale.max(), _TINY),
+                "scale": reach / max(scale.min(axis=0).max(), _TINY),
+            }.get(found.name, reach)
+            lever = max(float(np.nan_to_num(lever, nan=1, posinf=1)), _TINY)
+            allowed = _FIRST_SHARE * distance / np.sqrt(1 + self._lengths[found.target]) / lever
             if found.samples.mode:
                 allowed = min(allowed, _MAX_TURN, 0.98 * (max_turn or np.inf))
             found.samples = replace(found.samples, allowed=np.full(len(found.samples.times), allowed))
 
-    def tighten(self, frames: Array, excess: Array, attempt: int) -> list[Property]:
-        """Where a point strays `excess` times the distance, all that move it must do better by as much.
+    def tighten(self, frames: Array, excess: Array, margin: float) -> list[Property]:
+        """Where a point strays `excess` times the distance, all that move it must do better by that and `margin`.
 
-        Each attempt asks for more. When many have not helped, something else than a known input moves the point.
+        Returns the properties whose fits no longer do.
         """
-        changed, everywhere = [], attempt >= LOCAL_ROUNDS
+        changed = []
         for found in (found for found in self._properties if found.keys):
-            own = (excess if everywhere else excess[self.followers[found.target]]).max(axis=0)
+            own = excess[self.followers[found.target]].max(axis=0)
             if not (over := own > 1).any():
                 continue
             samples, errors = found.samples, errors_of(found.samples, found.fitted_values)
             times = found.user.action_times(frames[over])
             allowed = np.array(samples.allowed)
             at = np.searchsorted(samples.times, times).clip(0, len(errors) - 1)
-            # An error that is small beside its budget is not what moved the point.
-            np.minimum.at(allowed, at, np.maximum(errors[at], allowed[at] / 2) * _MARGIN ** (1 + attempt) / own[over])
+            np.minimum.at(allowed, at, np.maximum(errors[at], _SMALL * allowed[at]) * margin / own[over])
             found.samples = replace(samples, allowed=allowed, start=found.fit.keys.times)
-            changed.append(found)
+            changed += [found] if (errors > allowed).any() else []
         return changed

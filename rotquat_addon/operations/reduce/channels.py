@@ -24,7 +24,6 @@ class Property:
     live: dict[int, FCurve]
     samples: Samples
     keys_before: int
-    lever: float = 1  # How far the furthest point that follows it moves, for a unit of error.
     fit: Fit | None = None
     fitted_values: Array | None = None  # At the times of the samples.
 
