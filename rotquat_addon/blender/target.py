@@ -21,7 +21,7 @@ _BONE, _CUSTOM = re.compile(rf"pose\.bones{_QUOTED}"), re.compile(f"{_QUOTED}$")
 
 
 def rotation_property(mode: str) -> str:
-    return {"QUATERNION": ROTATIONS[0], "AXIS_ANGLE": ROTATIONS[1]}.get(mode, ROTATIONS[2])
+    return ROTATIONS[0 if mode == "QUATERNION" else 1 if mode == "AXIS_ANGLE" else 2]
 
 
 def delta_property(mode: str) -> str | None:

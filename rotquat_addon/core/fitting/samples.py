@@ -7,10 +7,11 @@ spread by where the error was.
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
-from ..arrays import Array, group_argmax, ragged, stored
+from ..arrays import Array, group_argmax, ragged, stored, time_key
 from ..curves import Interpolation, Keys, KeyType, Track
 from ..evaluate import track_values
 from ..forms import Form, form_of
@@ -93,7 +94,7 @@ class _Search:
             np.concatenate([t.values for t in tracks], axis=1),
         )
         self._poses = self._form.to_quaternions(values) if self._form else values
-        allowed = np.concatenate([np.broadcast_to(t.allowed, len(t.times)) for t in tracks])
+        allowed = np.concatenate([np.full(len(t.times), t.allowed) for t in tracks])
         # float32 keys cannot do better than this.
         self._allowed = np.maximum(allowed, 5e-7 * np.maximum(np.abs(values).max(axis=0), 1e-3))
         self._steps = (
@@ -102,7 +103,7 @@ class _Search:
 
         held = _holds(values, last, self._steps)
         after_hold, after_step = np.roll(held, 1), np.roll(self._steps & ~held, 1)
-        self._stops = self._first | last | np.concatenate([_among(t.times, t.stops) for t in tracks])
+        self._stops = self._first | last | self._among(times, [track.stops for track in tracks])
         jumps = self._steps & ~held
         self._required = self._stops | (held != after_hold) | jumps | after_step | (allowed == 0)
         self._inside_hold = held & after_hold
@@ -113,11 +114,16 @@ class _Search:
         weights = np.minimum(typical / self._allowed, 30) ** 2
         pull = np.where(is_set, PINNED, _SLOPE_PULL * weights * gaps**2)
         self._data = Data(times, values, weights, slopes, pull, self._required.copy(), last | jumps)
-        start = (
-            _among(t.times, t.start) if t.start is not None else np.arange(len(t.times)) % _FIRST_SPACING == 0
-            for t in tracks
-        )
-        self._solve(self._required | (np.concatenate(list(start)) & ~self._inside_hold))
+        starts = [track.times[::_FIRST_SPACING] if track.start is None else track.start for track in tracks]
+        self._solve(self._required | (self._among(times, starts) & ~self._inside_hold))
+
+    def _among(self, times: Array, by_track: list[Array]) -> Array:
+        """Which samples lie on the times given for their track."""
+        owner, wanted = np.repeat(np.arange(len(by_track)), list(map(len, by_track))), np.concatenate(by_track)
+        at = np.searchsorted(time_key(self._track, times), time_key(owner, wanted)).clip(max=len(times) - 1)
+        found = np.zeros(len(times), bool)
+        found[at[(self._track[at] == owner) & (np.abs(times[at] - wanted) < 1e-3)]] = True
+        return found
 
     def _solve(self, is_knot: Array) -> None:
         self._is_knot, self._knots = is_knot, np.flatnonzero(is_knot)
@@ -198,19 +204,14 @@ class _Search:
         idle = self._steps[knots] & np.roll(
             self._steps[knots] & (self._values == np.roll(self._values, -1, axis=1)).all(axis=0), 1
         )
-        rows = np.split(np.arange(len(knots)), np.flatnonzero(first)[1:])
+        needed = np.flatnonzero(~idle | self._stops[knots])
+        bounds = np.append(np.flatnonzero(first[needed]), len(needed)).tolist()
         worst, counts = group_argmax(self._errors, self._track), np.bincount(self._track).tolist()
         errors, frames = self._errors[worst].tolist(), self._data.times[worst].tolist()
         return [
-            Fit(keys.select(own[~idle[own] | self._stops[knots[own]]]), count, error, frame, (None, None))
-            for own, count, error, frame in zip(rows, counts, errors, frames, strict=True)
+            Fit(keys.select(needed[start:end]), count, error, frame, (None, None))
+            for (start, end), count, error, frame in zip(pairwise(bounds), counts, errors, frames, strict=True)
         ]
-
-
-def _among(times: Array, some: Array) -> Array:
-    found, places = np.zeros(len(times), bool), np.searchsorted(times, some).clip(max=len(times) - 1)
-    found[places[np.abs(times[places] - some) < 1e-3]] = True
-    return found
 
 
 def _holds(values: Array, last: Array, steps: Array) -> Array:

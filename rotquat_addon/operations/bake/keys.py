@@ -73,12 +73,11 @@ class KeyPlanner:
         for part, (old, new) in enumerate(baked.renames):
             # Stale curves would start to play, so they need overriding as well.
             bags = (user.channelbag for clip in clips for user in self._users(clip, baked))
-            keyed = any(bag.playing(target.prefix, old) or bag.playing(target.prefix, new) for bag in bags)
+            keyed = (bag.playing(target.prefix, old) or bag.playing(target.prefix, new) for bag in bags)
             forced = part == 0 and (baked.is_visual or clips[0].on_screen)
             poses = (_poses(baked, clip.motions[baked])[new] for clip in clips if new)
-            if new and (
-                keyed or forced or old in driven or any(np.ptp(np.abs(p), axis=0).max() > _STILL for p in poses)
-            ):
+            moves = (np.ptp(np.abs(own), axis=0).max() > _STILL for own in poses)
+            if new and (forced or old in driven or any(keyed) or any(moves)):
                 found.append(new)
         return found
 
@@ -117,10 +116,9 @@ class KeyPlanner:
             return Samples(motion.times, values.T, None, allowed and max(allowed, _rounding(baked, name, values))), None
         old = next(old for old, new in baked.renames if new == name)
         tracks = list(tracks_of(baked.target, baked.old_mode, old, self._users(clip, baked))) if old else []
-        times = np.unique(np.concatenate([[], *(track.key_times() for _, track in tracks)]))
+        times = np.unique(np.concatenate([track.key_times() for _, track in tracks])) if tracks else np.empty(0)
         keys.keys_before = keys.keys_before or len(times)
-        dense = np.diff(times, prepend=-np.inf) <= DENSE
-        stops = motion.times if every_frame else times[~(dense | np.roll(dense, -1))]
+        stops = motion.times if every_frame else _posed(times)
         values = continuous(_poses(baked, motion)[name].T, baked.mode)
         samples = Samples(motion.times, values, baked.mode, self._allowed(baked, name, values), stops)
         active = (track for user, track in tracks if user.kind == "active" and not blends_over_strips(user.struct))
@@ -147,6 +145,14 @@ class KeyPlanner:
                 keys.keys[name] = splice(fit.keys, keys.keys[name])
             else:
                 keys.insert[name] = fit
+
+
+def _posed(times: Array) -> Array:
+    """The key times that are not samples."""
+    if len(times) < 2:
+        return times
+    dense = np.diff(times) <= DENSE
+    return np.asarray(times[~(np.append(dense, False) | np.append(False, dense))])
 
 
 def _poses(baked: BakeTarget, motion: Motion) -> dict[str, Array]:

@@ -1,7 +1,7 @@
 """What a bake is made of."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from bpy.types import Action, Object
@@ -33,8 +33,7 @@ class BakeTarget(Change):
         return bool(self.constraints or self.group)
 
 
-@dataclass(frozen=True, eq=False)
-class Motion:
+class Motion(NamedTuple):
     """A target's samples."""
 
     times: Array

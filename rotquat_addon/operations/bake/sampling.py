@@ -1,7 +1,6 @@
 """Samples a clip on its frames, and between them wherever something turns too fast for that."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 
 import bpy
 import numpy as np
@@ -52,7 +51,7 @@ def sample(clip: Clip, index: FileIndex, slack: float, recorder: Recorder | None
 
     if len(clip.frames) > 1 and motions:
         _sample_between(clip, motions, read, _Samples(clip, index).include)
-    clip.motions = {baked: replace(motion, times=motion.times * clip.stretch) for baked, motion in motions.items()}
+    clip.motions = {baked: motion._replace(times=motion.times * clip.stretch) for baked, motion in motions.items()}
 
 
 class _Samples:
