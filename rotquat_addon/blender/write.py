@@ -35,9 +35,13 @@ class Editor:
         self._journal = journal
         self.channels = compat.channels_of(action, slot, create=True)
         self._is_new = is_new
+        self._muted_groups = {group.name for group in self.channels.groups if group.mute}
         if not is_new:
             journal.finish_with(action.update_tag)
             journal.on_undo(partial(self._drop_new_groups, set(self.channels.groups.keys())))
+
+    def is_muted(self, group: str | None) -> bool:
+        return group in self._muted_groups
 
     def add(self, path: str, keys: Keys, style: CurveStyle, first_index: int = 0) -> None:
         if not self._is_new:

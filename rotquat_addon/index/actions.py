@@ -87,6 +87,7 @@ class ActionIndex:
         self._channelbags: dict[tuple[Action, Any], Channelbag] = {}
         self._targets: dict[Object, dict[str, Target]] = {}
         self._by_prefix: dict[Object, dict[str, list[ActionUser]]] = {}
+        self._animated: dict[tuple[Object, bool], set[str]] = {}
         self._doubtful: dict[Object, list[list[Channelbag]]] = defaultdict(list)
         self.by_object: dict[Object, list[ActionUser]] = {}
         self.by_channelbag: dict[Channelbag, list[ActionUser]] = {}
@@ -110,6 +111,14 @@ class ActionIndex:
                 for prefix in user.prefixes(user.channelbag.index):
                     found[prefix].append(user)
         return list(self._by_prefix[target.obj].get(target.prefix, ()))
+
+    def animated_paths(self, obj: Object, in_any_action: bool) -> set[str]:
+        """Those that the object's drivers set, and its actions: those that play now, or all."""
+        if (key := (obj, in_any_action)) not in self._animated:
+            channelbags = {user.channelbag for user in self.by_object.get(obj, ()) if user.in_stack or in_any_action}
+            self._animated[key] = {path for found in channelbags for path in found.by_path}
+            self._animated[key].update(c.data_path for c in (obj.animation_data.drivers if obj.animation_data else ()))
+        return self._animated[key]
 
     def doubtful(self, obj: Object) -> Iterator[Channelbag]:
         """Unassigned actions that would fit the object, but are not clearly its own."""

@@ -40,7 +40,8 @@ def repair_flips(targets: list[Target], euler: bool, options: Options) -> Steps[
     repairs = _Repairs(flips_of(targets, index.actions, euler), index, options)
     seen = None
     if options.verify and (active := repairs.targets()):
-        replay, shown = Replay(index, active, options.radians), shown_frames(index, [target.obj for target in active])
+        replay = Replay(index, active, options.radians, all_lone=False)
+        shown = shown_frames(index, [target.obj for target in active])
         blended = [user for target in active for user in index.actions.of(target) if user.in_stack and user.blends]
         frames = np.union1d(telling_frames(index, replay.objects, shown), blend_frames(blended, shown, whole=False))
         seen = yield from stage(replay.verify(repairs, frames), 0.1, 0.9)
@@ -105,7 +106,7 @@ class _Repairs(Proposal):
     def excused(self, before: Recording, after: Recording) -> dict[Target, Array]:
         """Between keys the motion is meant to change, unless some stretch of it comes to travel further."""
         masks = {}
-        for target in self.targets():
+        for target in (target for target in self.targets() if target.place in before.columns):
             mask = np.zeros(len(before.frames), bool)
             for flipped in self._found[target]:
                 for user in self._actions.by_channelbag[flipped.channelbag]:

@@ -18,7 +18,6 @@ from ...replay.recording import Player, Recorder
 from ...steps import Steps, finish, stage
 from .model import BakeTarget, Clip, Motion
 from .reading import read_motions
-from .targets import animated_paths
 
 _MAX_STEP = np.radians(45)  # A smooth curve through samples this close stays on a steady spin.
 _GLIMPSE = 1 / 256  # Frames; long enough to see a speed, and too short to hide a turn.
@@ -34,7 +33,7 @@ def player(clip: Clip) -> Player:
 
 def sample(clip: Clip, index: FileIndex, slack: float, recorder: Recorder | None) -> Steps[None]:
     """Fills in the clip's motions. The scene must be playing it. `recorder` looks on."""
-    animated = {(obj, path) for obj in clip.objects for path in animated_paths(obj, index, bool(clip.action))}
+    animated = {(obj, path) for obj in clip.objects for path in index.actions.animated_paths(obj, bool(clip.action))}
     start = None if clip.on_screen else timeline.simulation_start()
     for frame in range(start, int(clip.frames[0])) if start is not None else ():
         yield 0

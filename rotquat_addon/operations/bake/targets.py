@@ -27,7 +27,7 @@ def plan_targets(
     bodies = _rigid_bodies()
     groups = [bodies] if not baked.keys().isdisjoint(bodies) else []
     objects = dict.fromkeys(target.obj for target in (*targets, *bodies * len(groups)))
-    animated = {obj: animated_paths(obj, index, all_actions) for obj in objects}
+    animated = {obj: index.actions.animated_paths(obj, all_actions) for obj in objects}
     groups += [chain for obj in objects for chain in _ik_groups(obj, animated[obj])]
     for group in (group for group in groups if not baked.keys().isdisjoint(group)):
         # Muting IK lets go of the whole chain, and a body that follows keys hits the others differently.
@@ -44,13 +44,6 @@ def plan_targets(
         _check(member, all_actions, index, dependants)
     warn_of_rigify(member for member in baked.values() if member.mode != member.old_mode and not member.skip)
     return list(baked.values())
-
-
-def animated_paths(obj: Object, index: FileIndex, all_actions: bool) -> set[str]:
-    """Those that drivers, or the actions to bake, set on the object."""
-    channelbags = {user.channelbag for user in index.actions.by_object.get(obj, ()) if user.in_stack or all_actions}
-    curves = [curve for found in channelbags if found.channels for curve in found.channels.fcurves]
-    return {curve.data_path for curve in (*curves, *(obj.animation_data.drivers if obj.animation_data else ()))}
 
 
 def switch_paths(constraint: Any) -> dict[str, float]:

@@ -19,7 +19,7 @@ from ..common.change import Locate, itself, switch
 from ..common.copies import ActionCopies, result_name
 from .clips import PLAIN_LAYER
 from .model import BakedKeys, BakeTarget, Clip
-from .targets import animated_paths, blends_over_strips, switch_paths
+from .targets import blends_over_strips, switch_paths
 
 Written = dict[Object, tuple[Action, compat.Slot]]
 _SUFFIX = "Baked"
@@ -36,7 +36,7 @@ def write_clip(
     copies = ActionCopies(journal, _SUFFIX)
     for obj, own in by_object.items():
         driven = {curve.data_path for curve in obj.animation_data.drivers} if obj.animation_data else set()
-        animated = animated_paths(obj, index, bool(clip.action)) - driven | keyed_paths(obj)
+        animated = index.actions.animated_paths(obj, bool(clip.action)) - driven | keyed_paths(obj)
         pins = {baked: {path: v for path, v in pinned_paths(baked).items() if path in animated} for baked in own}
         if clip.action:
             written[obj] = copies.take(clip.channelbags[obj], obj)
@@ -147,7 +147,7 @@ def _write_keys(
     editor: Editor, existing: dict[str, list[Any]], baked: BakeTarget, pins: dict[str, float], clip: Clip
 ) -> None:
     keys, prefix, group = clip.baked[baked], baked.target.prefix, baked.target.bone_name or OBJECT_GROUP
-    style = CurveStyle(None if getattr(editor.channels.groups.get(group), "mute", False) else group)
+    style = CurveStyle(None if editor.is_muted(group) else group)
     new = {prefix + name: own for name, own in keys.keys.items()}
     new |= {
         path: single_channel_keys(clip.times[:1], np.array([v]), Interpolation.CONSTANT) for path, v in pins.items()

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Any
 
 import bpy
 from bpy.types import Action
@@ -95,7 +94,7 @@ def _edit(
             journal.assign(player, action, slot)
     for curve in edit.mute:
         editor.mute(counterpart.get(curve, curve))
-    styles = [_style(curves, groups[curves.prefix], editor.channels) for curves in edit.add.values()]
+    styles = [_style(curves, groups[curves.prefix], editor) for curves in edit.add.values()]
     for curve, free_path in edit.remove.items():
         editor.remove(counterpart.get(curve, curve), free_path)
     for ((prefix, name), curves), style in zip(edit.add.items(), styles, strict=True):
@@ -115,17 +114,15 @@ def _had_order(conversion: Conversion) -> bool:
     return any(map(is_euler, (conversion.old_mode, *earlier_modes(conversion.target))))
 
 
-def _style(curves: CurveSet, bone_name: str | None, channels: Any) -> CurveStyle:
+def _style(curves: CurveSet, bone_name: str | None, editor: Editor) -> CurveStyle:
     old = list(curves.live.values())
     if not old:
         return CurveStyle(None)
-    group, own = old[0].group, channels.groups.get(bone_name) if bone_name else None
+    group, name = old[0].group, bone_name or OBJECT_GROUP
     # A group can mute its curves, and an Action constraint plays only the bone's group if it exists.
-    if curves.keep_group or (group and (group.mute or not bone_name)) or (own and own.mute):
+    if curves.keep_group or (group and (group.mute or not bone_name)) or editor.is_muted(bone_name):
         name = group.name if group else None
-    else:
-        name = bone_name or OBJECT_GROUP
-        if (found := channels.groups.get(name)) and found.mute:
-            name = None
+    elif editor.is_muted(name):
+        name = None
     mute = curves.muted and (any(curve.mute for curve in old) or not (group and group.mute))
     return CurveStyle(name, mute, any(curve.lock for curve in old), all(curve.hide for curve in old))
