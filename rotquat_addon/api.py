@@ -15,6 +15,7 @@ import bpy
 from bpy.types import Object, PoseBone
 from numpy.typing import ArrayLike
 
+from .blender.linking import overridden_objects
 from .blender.target import targets_in, targets_of
 from .core.forms import MODES
 from .operations import bake as baking
@@ -180,7 +181,7 @@ def everything(objects: Iterable[Object] | None = None) -> list[Object | PoseBon
     All means without the linked originals of overrides, unless a scene shows them too.
     """
     if objects is None:
-        hidden = {obj.override_library.reference for obj in bpy.data.objects if obj.override_library}
+        hidden = overridden_objects()
         hidden.difference_update(
             obj for scene in bpy.data.scenes if hidden and not scene.library for obj in scene.objects
         )

@@ -191,9 +191,9 @@ class Report:
             text += f"; scene within {self.scene_difference.degrees:.3f}°"
         if flips := sum(target.flip_count for target in self.targets):
             has_euler = any(found.channel.endswith("euler") for target in self.targets for found in target.flips)
-            text += f"; {flips} {'flip' if has_euler else 'sign flip'}{'s' * (flips != 1)}"
+            text += f"; {counted(flips, 'flip' if has_euler else 'sign flip')}"
         if codes := [warning.code for target in self.targets for warning in target.warnings]:
-            text += f"; {len(codes)} warning{'s' * (len(codes) != 1)} ({', '.join(dict.fromkeys(codes))})"
+            text += f"; {counted(len(codes), 'warning')} ({', '.join(dict.fromkeys(codes))})"
         return text
 
     def __str__(self) -> str:
@@ -235,6 +235,10 @@ def describe_flips(found: Flips) -> str:
     frames = ", ".join(f"{frame:g}" for frame in found.frames[:5])
     more = f" and {len(found.frames) - 5} more" if len(found.frames) > 5 else ""
     return f"{found.action}: {'Euler' if found.channel.endswith('euler') else 'sign'} flip at frame {frames}{more}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def some_names(names: Iterable[str], most: int = 3) -> str:

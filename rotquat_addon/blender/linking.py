@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+import bpy
 from bpy.types import ID, Action, Key, Library
 
 from .target import MODE_PROPERTY, Target
@@ -35,6 +36,10 @@ class Rights:
             return True
         overridable = block == struct.id_data and struct.is_property_overridable_library(name)
         return bool(overridable or self.to_data(override.reference))
+
+
+def overridden_objects() -> set[ID]:
+    return {obj.override_library.reference for obj in bpy.data.objects if obj.override_library}
 
 
 def reference_of(target: Target) -> Target | None:

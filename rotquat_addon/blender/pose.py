@@ -4,6 +4,7 @@ from collections.abc import Container, Iterable, Iterator
 from typing import Any
 
 import bpy
+import numpy as np
 from bpy.types import ID
 
 from . import compat
@@ -22,6 +23,12 @@ def all_strips(strips: Any) -> Iterator[Any]:
     for strip in strips:
         yield strip
         yield from all_strips(strip.strips)
+
+
+def strip_frames(strip: Any, times: Any, first: float, last: float) -> Any:
+    """When a strip that plays its action from `first` to `last` first shows these times of it."""
+    times = np.clip(times, first, last)
+    return strip.frame_start + strip.scale * (last - times if strip.use_reverse else times - first)
 
 
 def curves_of(player: Any) -> Any:

@@ -115,10 +115,15 @@ def handle_types(keys: Keys) -> dict[str, Array]:
     return {"handle_left_type": types, "handle_right_type": types}
 
 
+def unbake(curve: FCurve) -> None:
+    """A curve that is baked to samples has no keys to edit."""
+    if len(samples := curve.sampled_points):
+        curve.convert_to_keyframes(int(samples[0].co[0]), int(samples[-1].co[0]) + 1)
+
+
 def rewrite(curve: FCurve, keys: Keys, channel: int) -> None:
     """New keys for a curve of a new action, which keeps its place, its group and its modifiers."""
-    if len(curve.sampled_points):
-        curve.convert_to_keyframes(0, 1)
+    unbake(curve)
     curve.keyframe_points.clear()
     curve.extrapolation = "CONSTANT"
     fill({channel: curve}, keys)

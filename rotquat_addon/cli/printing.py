@@ -15,7 +15,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ..grouping import grouped
-from ..report import Report, TargetResult, describe_flips
+from ..report import Report, TargetResult, counted, describe_flips
 from ..show.tasks import Outcome
 
 _COLOURS = {"ok": "green", "findings": "yellow", "failed": "red", "over": "red"}
@@ -141,7 +141,7 @@ def _merged(remarks: Iterable[tuple[Named, str]]) -> Iterator[str]:
 
 def _about_report(report: Report, verbose: bool) -> Iterator[str]:
     if not verbose and (hidden := sum(len(target.notes) for target in report.targets)):
-        yield f"{hidden} note{'s' * (hidden > 1)} on targets; see --verbose or --report."
+        yield f"{counted(hidden, 'note')} on targets; see --verbose or --report."
     if report.is_over_tolerance:
         yield f"The worst error is over the tolerance of {report.tolerance_degrees:g}°; fitted keys would hold it."
     if far := report.worst_distance:
@@ -152,9 +152,7 @@ def _about_report(report: Report, verbose: bool) -> Iterator[str]:
 
 def _counts(outcomes: list[Outcome]) -> str:
     counts = Counter(outcome.status.replace("_", " ") for outcome in outcomes)
-    return (
-        f"{len(outcomes)} file{'s' * (len(outcomes) != 1)}: {', '.join(f'{n} {name}' for name, n in counts.items())}."
-    )
+    return f"{counted(len(outcomes), 'file')}: {', '.join(f'{n} {name}' for name, n in counts.items())}."
 
 
 def _file_row(outcome: Outcome, report: Report | None) -> tuple[object, ...]:

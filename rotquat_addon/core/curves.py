@@ -9,6 +9,7 @@ import numpy as np
 from .arrays import Array
 
 DENSE = 1.001  # Frames. Keys this close are samples; between them a rotation goes the short way.
+LAST_FRAME = 1_048_574  # Of any scene, either way.
 MERGE_DISTANCE = 0.01  # Frames. Blender merges closer keys when a curve is edited.
 
 

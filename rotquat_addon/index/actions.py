@@ -12,6 +12,8 @@ from bpy.types import Action, Object
 
 from ..blender import compat
 from ..blender.channelbag import Channelbag
+from ..blender.linking import overridden_objects
+from ..blender.pose import strip_frames
 from ..blender.target import Target, targets_in
 from ..core.arrays import Array
 from .references import Frames, References
@@ -56,11 +58,7 @@ class ActionUser:
 
     def scene_times(self, times: Array) -> Array:
         """When the scene first shows these times of the action."""
-        if self.kind != "strip":
-            return times
-        strip, (first, last) = self.struct, self.frames
-        times = np.clip(times, first, last)
-        return np.asarray(strip.frame_start + strip.scale * (last - times if strip.use_reverse else times - first))
+        return strip_frames(self.struct, times, *self.frames) if self.kind == "strip" else times
 
     def action_times(self, frames: Array) -> Array:
         """The times of the action that the scene shows on these frames."""
@@ -140,7 +138,7 @@ class ActionIndex:
         unassigned = [self._channelbag(*key, None) for key in slots if key not in self._channelbags]
         if not unassigned:
             return
-        overridden = {obj.override_library.reference for obj in bpy.data.objects if obj.override_library}
+        overridden = overridden_objects()
         owners = Owners([obj for obj in bpy.data.objects if obj not in overridden], self.targets)
         # By identity: many actions can share one long list of candidates.
         doubtful: dict[int, tuple[tuple[Object, ...], list[Channelbag]]] = {}

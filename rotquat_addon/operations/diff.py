@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import bpy
 import numpy as np
 
+from ..blender.linking import overridden_objects
 from ..blender.target import Place, Target
 from ..core.arrays import Array
 from ..core.curves import Curve, Track
@@ -113,7 +114,7 @@ def _play_scene(index: FileIndex, like: Motion | None) -> tuple[Recording, set[P
 
 
 def _play_sandbox(index: FileIndex, like: Motion | None) -> tuple[Recording, set[Place]]:
-    references = {obj.override_library.reference for obj in bpy.data.objects if obj.override_library}
+    references = overridden_objects()
     targets = [Target.of(obj) for obj in bpy.data.objects if obj not in references or obj.users_collection]
     replay = Replay(index, targets, 0)
     shown = shown_frames(index, replay.objects) if replay.objects else (0.0, 0.0)

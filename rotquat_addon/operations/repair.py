@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from bpy.types import Action, FCurve
+from bpy.types import FCurve
 
 from ..blender import compat
 from ..blender.channelbag import Channelbag
@@ -16,7 +16,7 @@ from ..blender.pose import refresh
 from ..blender.read import by_channel, pairs
 from ..blender.results import result_for
 from ..blender.target import Target
-from ..blender.write import CurveStyle, Editor, single_channel_keys
+from ..blender.write import CurveStyle, Editor, single_channel_keys, unbake
 from ..core.arrays import Array
 from ..core.flips import Repair
 from ..grouping import grouped
@@ -93,12 +93,11 @@ class _Repairs(Proposal):
             self._write_copies(journal, box, self.flips(targets))
 
     def _write_copies(self, journal: Journal, box: Sandbox, flips: list[Flipped]) -> None:
-        copies: dict[Action, Action] = {}
         for channelbag, own in grouped(flips, lambda flipped: flipped.channelbag).items():
             action, slot = channelbag.action, channelbag.slot
             users = [user for user in self._actions.by_channelbag[channelbag] if user.plays]
             if players := [player for user in users if (player := box.twin(user.struct)) is not None]:
-                copy = copies[action] = copies.get(action) or journal.adopt(action.copy())
+                copy = box.copy_of(action)
                 for player in players:
                     compat.assign(player, copy, compat.same_slot(copy, slot))
                 _repair_all(journal, own, Channelbag(copy, compat.same_slot(copy, slot), users[0].obj))
@@ -165,9 +164,7 @@ def _repair(journal: Journal, editor: Editor, flipped: Flipped, channelbag: Chan
 
 
 def _move_keys(curve: FCurve, repair: Repair, channel: int, fill_in: bool) -> None:
-    sampled = pairs(curve.sampled_points, "co")
-    if len(sampled):
-        curve.convert_to_keyframes(int(sampled[0, 0]), int(sampled[-1, 0]) + 1)
+    unbake(curve)
     keys = curve.keyframe_points
     # Keys on the other channels mark poses too, which the new neighbours would move.
     lacking = ~np.isin(repair.times, pairs(keys, "co")[:, 0]) & fill_in

@@ -41,6 +41,7 @@ class Sandbox:
         self._mesh = journal.adopt(bpy.data.meshes.new(_NAME))
         self._twins: dict[Any, Any] = {obj: journal.adopt(twin_of(obj)) for obj in objects}
         self._parts: dict[Any, Any] = {}
+        self._copies: dict[tuple[Action, object], Action] = {}
         self._matched: set[Object] = set()
         for obj in objects:
             repoint(self._twins[obj], self._twins)
@@ -64,6 +65,12 @@ class Sandbox:
             self._matched.add(obj)
             self._parts.update(matching_parts(obj, self._twins[obj]))
         return self._parts.get(struct)
+
+    def copy_of(self, action: Action, purpose: object = None) -> Action:
+        """One for each purpose, which goes away with the sandbox."""
+        if (action, purpose) not in self._copies:
+            self._copies[action, purpose] = self.journal.adopt(action.copy())
+        return self._copies[action, purpose]
 
     def record(self, frames: Array) -> Steps[Recording]:
         values = [
@@ -112,12 +119,11 @@ class Sandbox:
 
     def _private_curves(self, twin: Object) -> list[FCurve]:
         """Gives the twin its own copies of its actions."""
-        copies: dict[Action, Action] = {}
         curves = {}
         for player in (*players_of(twin), *(c for c in constraints_in(twin) if c.type == "ACTION")):
             if action := player.action:
-                copies[action] = copies.get(action) or self.journal.adopt(action.copy())
-                compat.assign(player, copies[action], compat.same_slot(copies[action], compat.slot_of(player)))
+                copy = self.copy_of(action, twin)
+                compat.assign(player, copy, compat.same_slot(copy, compat.slot_of(player)))
                 curves[action, compat.slot_of(player)] = curves_of(player)
         return [curve for own in curves.values() for curve in own]
 

@@ -17,7 +17,7 @@ from .inventory import bone_of, inventory, name_of, originals
 from .stand_ins import stand_ins
 from .tasks import FileError, Outcome, Task
 
-SCENE_ALLOWANCE = 10  # Times the tolerance: errors add up along a chain of bones.
+_DIFF_ALLOWANCE = 10  # Times the tolerance. Errors add up along a chain of bones, and over the files of a show.
 
 
 def survey(task: Task, outcome: Outcome) -> None:
@@ -106,7 +106,7 @@ def verify(task: Task, outcome: Outcome) -> None:
     open_file(task.brief["trial"], task, outcome)
     found = api.compare_motion(before, api.Motion(before, in_sandbox=True))
     own = [[place.block, place.bone, degrees] for place, degrees in found.own.items()]
-    outcome.details = {"own": own, "scene": _difference("scene", found.scene, task.tolerance * SCENE_ALLOWANCE)}
+    outcome.details = {"own": own, "scene": _difference("scene", found.scene, task.tolerance * _DIFF_ALLOWANCE)}
 
 
 def check(task: Task, outcome: Outcome) -> None:
@@ -132,7 +132,7 @@ def diff(task: Task, outcome: Outcome) -> None:
     before, outcome.details["first_libraries"] = api.Motion(later_keys=later_keys), outcome.libraries
     load(task.output)
     found = api.compare_motion(before, api.Motion(before))
-    views = ("action", found.action, 1), ("scene", found.scene, SCENE_ALLOWANCE)
+    views = ("action", found.action, 1), ("scene", found.scene, _DIFF_ALLOWANCE)
     outcome.differences = [_difference(view, worst, task.tolerance * n) for view, worst, n in views if worst]
     outcome.findings = [
         {

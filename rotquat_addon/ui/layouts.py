@@ -11,8 +11,8 @@ _MARGIN = 58  # The sidebar's tabs, and the padding of a panel and a box.
 _ICON_LETTERS = 7  # With some slack, as the text beside an icon is often a name in capitals.
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
+def mode_name(mode: str) -> str:
+    return f"{mode} Euler" if len(mode) == 3 else mode.replace("_", " ").title()
 
 
 def shortened(name: str, letters: int) -> str:

@@ -7,7 +7,7 @@ from bpy.props import IntProperty
 from bpy.types import Context, Object, Operator
 
 from ..blender.compat import selectable
-from ..blender.pose import all_strips
+from ..blender.pose import all_strips, strip_frames
 from ..blender.target import Target
 from .results import note_selection
 from .scope import named_targets
@@ -44,8 +44,7 @@ def scene_frame(obj: Object, action: str, frame: float) -> float:
         return frame
     for strip in (strip for track in data.nla_tracks if not track.mute for strip in all_strips(track.strips)):
         if strip.action and strip.action.name == action:
-            into = strip.action_frame_end - frame if strip.use_reverse else frame - strip.action_frame_start
-            return float(strip.frame_start + into * strip.scale)
+            return float(strip_frames(strip, frame, strip.action_frame_start, strip.action_frame_end))
     return frame
 
 

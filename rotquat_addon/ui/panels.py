@@ -6,14 +6,14 @@ from typing import Any
 
 from bpy.types import Context, Panel, PoseBone, UILayout, UIList
 
-from .layouts import counted, draw_range, letters_across, paragraph, shortened
+from ..report import counted
+from .layouts import draw_range, letters_across, mode_name, paragraph, shortened
 from .results import previewed
 from .scope import named_targets, targets_in, why_empty
 
 _MAX_DETAILS = 6
 # In letters: the icon and the scroll bar; those and the gap to the figures; a sidebar with room for key counts.
 _NAME_MARGIN, _ROW_MARGIN, _WIDE = 9, 11, 40
-_MODE_NAMES = {"QUATERNION": "Quaternion", "AXIS_ANGLE": "Axis Angle"}
 
 
 class Sidebar:
@@ -48,7 +48,7 @@ def describe_scope(context: Context) -> list[str]:
     modes = Counter(target.rotation_mode for target in targets)
     lines = [
         ", ".join(counted(count, kind) for kind, count in kinds if count) + " previewed" * bool(names),
-        ", ".join(f"{count} {_MODE_NAMES.get(mode, mode)}" for mode, count in modes.most_common()),
+        ", ".join(f"{count} {mode_name(mode).removesuffix(' Euler')}" for mode, count in modes.most_common()),
     ]
     if not bones and any(target.pose for target in targets):
         lines.append("For its bones, choose Whole Armature or enter Pose Mode.")

@@ -11,8 +11,8 @@ from bpy.props import BoolProperty, CollectionProperty, FloatProperty, IntProper
 from bpy.types import Context, PropertyGroup
 
 from ..blender.results import find_target
-from ..report import Report, TargetResult, describe_flips
-from .layouts import counted
+from ..report import Report, TargetResult, counted, describe_flips
+from .layouts import mode_name
 from .scope import targets_in
 
 _HANDLERS = ("load_post", "undo_post", "redo_post")
@@ -180,7 +180,8 @@ def _fill(row: Any, target: TargetResult, is_over: bool) -> None:
     by_error = sorted(target.actions, key=lambda action: -action.error_degrees)
     details = [
         *(warning.message for warning in target.warnings),
-        *[f"{_mode(target.mode_before)} → {_mode(target.mode_after)}"] * (target.mode_before != target.mode_after),
+        *[f"{mode_name(target.mode_before)} → {mode_name(target.mode_after)}"]
+        * (target.mode_before != target.mode_after),
         *map(describe_flips, target.flips),
         *target.notes,
         *(
@@ -201,10 +202,6 @@ def _fill(row: Any, target: TargetResult, is_over: bool) -> None:
         row.action, row.frame = target.flips[0].action, target.flips[0].frames[0]
     elif target.warnings:
         row.figures = "warning"
-
-
-def _mode(mode: str) -> str:
-    return f"{mode} Euler" if len(mode) == 3 else mode.replace("_", " ").title()
 
 
 @bpy.app.handlers.persistent  # type: ignore[untyped-decorator]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..arrays import Array, stored
-from ..curves import Curve, Cycle, Interpolation, Track
+from ..curves import LAST_FRAME, Curve, Cycle, Interpolation, Track
 from ..evaluate import track_values
 from ..forms import TURN, form_of
 from ..quaternions import angle_between
@@ -204,7 +204,7 @@ def _period(track: Track, side: int, at_least: float) -> tuple[float, float] | N
     base = max(lengths) if lengths else TURN / min(speeds)
     periods = base * (np.arange(_MAX_REPEATS) + max(np.ceil(at_least / base - 1e-5), 1))
     closes = (periods * key_rate <= _MAX_LOOP_KEYS) | (periods == base)
-    closes &= periods < 1e6  # Blender's last frame.
+    closes &= periods < LAST_FRAME
     miss = np.zeros(len(periods))
     for length in lengths:
         closes &= np.abs(periods / length - np.rint(periods / length)) < 1e-9

@@ -14,6 +14,7 @@ from ...blender.channelbag import Channelbag
 from ...blender.journal import Journal
 from ...blender.pose import Pose
 from ...core.arrays import Array
+from ...core.curves import LAST_FRAME
 from ...index.file import FileIndex
 from ..common.change import Locate, itself
 from .model import BakeTarget, Clip
@@ -21,7 +22,6 @@ from .model import BakeTarget, Clip
 PLAIN_LAYER = (("action_blend_type", "REPLACE"), ("action_influence", 1), ("action_extrapolation", "HOLD"))
 _MAX_FRAMES = 500_000
 _MAX_SAMPLES = 50_000_000  # Frames times targets.
-_LAST_FRAME = 1_048_574
 
 
 def frames_to_bake(start: int | None, end: int | None, current_frame: bool, all_actions: bool) -> Array:
@@ -37,8 +37,8 @@ def frames_to_bake(start: int | None, end: int | None, current_frame: bool, all_
 
 
 def _whole(name: str, frame: Any) -> int:
-    if not isinstance(frame, Real) or not abs(float(frame)) <= _LAST_FRAME or float(frame) % 1:
-        raise ValueError(f"{name} must be a whole frame within ±{_LAST_FRAME:,}, got {frame!r}")
+    if not isinstance(frame, Real) or not abs(float(frame)) <= LAST_FRAME or float(frame) % 1:
+        raise ValueError(f"{name} must be a whole frame within ±{LAST_FRAME:,}, got {frame!r}")
     return int(float(frame))
 
 

@@ -13,7 +13,7 @@ from ...index.actions import plays_strips
 from ...index.file import FileIndex
 from ...index.inputs import ik_chains
 from ...index.tracks import tracks_of
-from ...reasons import IN_TWEAK_MODE, LINKED
+from ..common.change import why_no_new_keys
 from ..common.dependants import Dependants
 from ..common.surroundings import keep_locks, warn_of_rigify
 from .clips import PLAIN_LAYER
@@ -79,10 +79,8 @@ def _rigid_bodies() -> list[Target]:
 
 def _check(baked: BakeTarget, all_actions: bool, index: FileIndex, dependants: Dependants) -> None:
     target, data = baked.target, baked.target.obj.animation_data
-    if not index.rights.to_data(target.obj):
-        baked.skip = LINKED
-    elif data and data.use_tweak_mode:
-        baked.skip = IN_TWEAK_MODE
+    if obstacle := why_no_new_keys(target, index.rights):
+        baked.skip = obstacle
     elif data and data.use_nla and not all_actions and any(track.is_solo for track in data.nla_tracks):
         baked.refuse("solo_track", "A new action would not play while an NLA track is solo.")
     elif target.obj.override_library and data and (plays_strips(data) if all_actions else blends_over_strips(data)):

@@ -11,7 +11,7 @@ from ...blender import compat
 from ...blender.journal import Journal
 from ...blender.pose import keyed_paths, players_of
 from ...blender.target import MODE_NUMBERS, MODE_PROPERTY
-from ...blender.write import OBJECT_GROUP, CurveStyle, Editor, single_channel_keys
+from ...blender.write import OBJECT_GROUP, CurveStyle, Editor, single_channel_keys, unbake
 from ...core.curves import Interpolation, Keys
 from ...core.fitting.samples import continuous
 from ...index.file import FileIndex
@@ -175,7 +175,6 @@ def _insert(editor: Editor, path: str, key: Keys, style: CurveStyle, is_quaterni
         values *= -1
     for index, (curve, value) in enumerate(zip(curves, values.tolist(), strict=True)):
         curve = curve or compat.new_fcurve(editor.channels, path, index, style.group)
-        if len(curve.sampled_points):
-            curve.convert_to_keyframes(int(curve.range()[0]), int(curve.range()[1]) + 1)
+        unbake(curve)
         curve.mute = False
         curve.keyframe_points.insert(time, value)

@@ -15,7 +15,7 @@ from ...blender.target import Target, automatic_order, rotation_property
 from ...core.arrays import Array
 from ...core.forms import form_of
 from ...index.actions import ActionUser
-from ...reasons import skip, warning
+from ...reasons import IN_TWEAK_MODE, LINKED, skip, warning
 from ...report import Skip, Status, TargetResult, TargetWarning
 
 # Where a write goes: to the struct itself, to its twin in a sandbox, or with None nowhere.
@@ -68,6 +68,14 @@ class Change:
         """To be taken before the write."""
         said = {"notes": tuple(self.notes), "warnings": tuple(self.warnings)}
         return result_for(self.target, status, self.mode, **said, **details)
+
+
+def why_no_new_keys(target: Target, rights: Rights) -> Skip | None:
+    """For operations that write to the active action, or put another in its place."""
+    if not rights.to_data(target.obj):
+        return LINKED
+    data = target.obj.animation_data
+    return IN_TWEAK_MODE if data and data.use_tweak_mode else None
 
 
 def switch(journal: Journal, change: Change, locate: Locate = itself) -> None:

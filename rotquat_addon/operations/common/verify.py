@@ -22,7 +22,7 @@ from ...report import SceneDifference, some_names
 from ...steps import Steps, finish, stage
 from .subjects import Subjects
 
-SCENE_ALLOWANCE = 5  # Times the tolerance, since parents and IK add up and magnify each target's own error.
+_ALLOWANCE = 5  # Times the tolerance, since parents and IK add up and magnify each target's own error.
 _LEAST_LIMIT = math.radians(0.02)  # IK does not settle closer than about this.
 _NUDGES, _NUDGE_SHARE = 4, 1 / 40  # Of the limit: twice the error of the tightest fit.
 _BLAME_FRAMES = 4
@@ -84,7 +84,7 @@ class Proposal(ABC):
 
 class Replay:
     def __init__(self, index: FileIndex, targets: Sequence[Target], tolerance: float, all_lone: bool = True) -> None:
-        self._index, self.limit = index, max(SCENE_ALLOWANCE * tolerance, _LEAST_LIMIT)
+        self._index, self.limit = index, max(_ALLOWANCE * tolerance, _LEAST_LIMIT)
         self.subjects = Subjects(index, targets, all_lone)
         self.objects, self._drivers = self.subjects.objects, self.subjects.drivers
         self._watched = [(place, ref.owner, ref.curve) for place, ref in self._drivers.items()]

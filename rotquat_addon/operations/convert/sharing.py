@@ -15,6 +15,8 @@ from ...blender.read import by_channel, read_curve
 from ...blender.target import MODE_PROPERTY
 from ...index.actions import ActionUser
 from ...index.file import FileIndex
+from ...reasons import linked_action_skip, skip
+from ...report import Skip
 from .model import ActionEdit, Conversion, CurveSet
 
 
@@ -36,8 +38,8 @@ def plan_edits(conversions: list[Conversion], index: FileIndex) -> "Edits":
     """Refuses the conversions whose edits cannot be made, until the rest fit together."""
     while True:
         edits = Edits([conversion for conversion in conversions if conversion.is_active], index)
-        for conversion, code, reason in edits.refusals:
-            conversion.refuse(code, reason)
+        for conversion, refusal in edits.refusals:
+            conversion.skip = conversion.skip or refusal
         if not edits.refusals:
             return edits
 
@@ -49,7 +51,7 @@ class Edits:
         self._all_conversions, self._actions, self._rights = conversions, index.actions, index.rights
         self._names = set(bpy.data.actions.keys())
         self.notes: list[tuple[Conversion, str]] = []
-        self.refusals: list[tuple[Conversion, str, str]] = []
+        self.refusals: list[tuple[Conversion, Skip]] = []
         self._touched: dict[Channelbag, dict[str, None]] = defaultdict(dict)
         self._conversions: dict[ActionUser, dict[str, Conversion]] = defaultdict(dict)
         self._curve_sets: dict[tuple[ActionUser, str, str], CurveSet] = {}
@@ -132,9 +134,7 @@ class Edits:
                     edit.mute += stale
                     self.notes.append((conversion, f'{new} curves that did not play in "{action}" are muted.'))
             if not is_editable and before < edit.size:
-                self.refusals.append(
-                    (conversion, "linked_action", f'The action "{action}" is linked from another file.')
-                )
+                self.refusals.append((conversion, linked_action_skip(action)))
         return edit
 
     def _drop_old(self, edit: ActionEdit, conversion: Conversion, old: str, needs: Needs, is_editable: bool) -> None:
@@ -170,9 +170,10 @@ class Edits:
             for conversion in list(self._conversions[user].values()) or rivals:
                 reason = f'It shares "{action}" with a user that needs other curves'
                 if user.in_tweak_mode:
-                    self.refusals.append((conversion, "tweak_mode", f"{reason}, and tweak mode allows no copy."))
+                    refusal = skip("tweak_mode", f"{reason}, and tweak mode allows no copy.")
                 else:
-                    self.refusals.append((conversion, "shared_action", f"{reason}, and a linked user can get no copy."))
+                    refusal = skip("shared_action", f"{reason}, and a linked user can get no copy.")
+                self.refusals.append((conversion, refusal))
 
 
 def _agree(channelbag: Channelbag, path: Path, a: Need, b: Need) -> bool:

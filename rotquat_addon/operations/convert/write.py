@@ -54,14 +54,10 @@ def write_to_sandbox(
 ) -> None:
     """Only what plays, and of an active action only the keys around the frames."""
     groups = _groups(conversions)
-    copies: dict[object, Action] = {}
     for edit in edits:
         if users := [user for user in edit.users if user.plays and box.twin(user.struct) is not None]:
-            key = edit.copy_name or edit.channelbag.action
-            copies[key] = copies.get(key) or journal.adopt(edit.channelbag.action.copy())
-            _edit(
-                journal, edit, copies[key], groups, box.twin, frames if {u.kind for u in users} == {"active"} else None
-            )
+            copy, is_active = box.copy_of(edit.channelbag.action, edit.copy_name), {u.kind for u in users} == {"active"}
+            _edit(journal, edit, copy, groups, box.twin, frames if is_active else None)
     for conversion in conversions:
         switch(journal, conversion, box.twin)
 

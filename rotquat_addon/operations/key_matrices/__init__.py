@@ -16,11 +16,12 @@ from ...core.matrices import rotation_part
 from ...core.transforms import Channels
 from ...index.file import FileIndex
 from ...options import Options
-from ...reasons import IN_TWEAK_MODE, LINKED, linked_action_skip, warning
+from ...reasons import linked_action_skip, warning
 from ...replay.frames import MAX_FRAMES, spread
 from ...replay.recording import compare
 from ...report import Report, SceneDifference, Skip, TargetResult
 from ...steps import Steps, finish, stage
+from ..common.change import why_no_new_keys
 from ..common.results import action_result
 from ..common.verify import Replay
 from .given import Given, checked
@@ -61,10 +62,8 @@ def key_matrices(
 
 def _obstacle(target: Target, index: FileIndex) -> Skip | None:
     data = target.obj.animation_data
-    if not index.rights.to_data(target.obj):
-        return LINKED
-    if data and data.use_tweak_mode:
-        return IN_TWEAK_MODE
+    if obstacle := why_no_new_keys(target, index.rights):
+        return obstacle
     if data and data.action and not index.rights.to_action(data.action):
         return linked_action_skip(data.action.name)
     return None

@@ -5,10 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.arrays import Array, finite_array, refuse, stored
-from ...core.curves import MERGE_DISTANCE
+from ...core.curves import LAST_FRAME, MERGE_DISTANCE
 from ...core.matrices import refuse_singular
 
-_LAST_FRAME = 1_048_574
 _AFFINE_SLACK = 1e-4
 
 
@@ -28,7 +27,7 @@ def checked(frames: Any, matrices: Any, row_vectors: bool) -> Given:
     if len(found) != len(times):
         cause = f"there are {len(times)} frames and {len(found)} matrices, so their lengths differ"
         raise ValueError(f"{cause} (from index {min(len(times), len(found))})")
-    refuse(np.abs(times) > _LAST_FRAME, f"frames must be within ±{_LAST_FRAME:,}")
+    refuse(np.abs(times) > LAST_FRAME, f"frames must be within ±{LAST_FRAME:,}")
     steps = np.diff(stored(times), prepend=-np.inf)
     refuse(steps < 0, "frames must be sorted, and rise")
     refuse(steps <= MERGE_DISTANCE, f"a frame is repeated, or within {MERGE_DISTANCE} of the last")

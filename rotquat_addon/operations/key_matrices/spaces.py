@@ -22,35 +22,35 @@ def local_channels(box: Sandbox, target: Target, given: Given, space: str) -> St
     twin, matrices, scales = box.twin(target.obj), given.matrices.copy(), np.ones((len(given.frames), 3))
     anchor = None if target.prefix or space == "LOCAL" else _anchor(box, twin)
     deltas = Channels(0 * scales, np.tile(form_of("QUATERNION").identity, (len(scales), 1)), scales.copy())
+    parents = np.empty_like(matrices)
     for row, frame in enumerate(given.frames.tolist()):
         yield row / len(scales)
         graph = box.play(frame)
         obj: Any = twin.evaluated_get(graph)
         struct = target.within(obj)
         scales[row] = struct.scale
-        if target.prefix and space != "LOCAL":
-            matrices[row] = obj.convert_space(
-                pose_bone=struct, matrix=Matrix(matrices[row]), from_space=space, to_space="LOCAL"
-            )
-        elif anchor:
-            parent = np.array(anchor.evaluated_get(graph).matrix_world, np.float64)
-            refuse(
-                (np.arange(len(scales)) == row) if not np.linalg.det(parent) else np.array(False),
-                "its parent is singular",
-            )
-            matrices[row] = np.linalg.solve(parent, matrices[row])
         if not target.prefix:
-            deltas.location[row], deltas.scale[row] = obj.delta_location, obj.delta_scale
-            if name := delta_property(obj.rotation_mode):
-                deltas.rotation[row] = form_of(obj.rotation_mode).to_quaternions(np.array(getattr(obj, name))[:, None])[
-                    :, 0
-                ]
+            deltas.location[row], deltas.rotation[row], deltas.scale[row] = _deltas(obj)
+        elif space != "LOCAL":
+            matrix = Matrix(matrices[row])
+            matrices[row] = obj.convert_space(pose_bone=struct, matrix=matrix, from_space=space, to_space="LOCAL")
+        if anchor:
+            parents[row] = anchor.evaluated_get(graph).matrix_world
+    if anchor:
+        refuse(np.linalg.det(parents) == 0, "its parent is singular")
+        matrices = np.linalg.solve(parents, matrices)
     matrices = matrices if target.prefix else without_deltas(matrices, deltas)
     refuse_singular(matrices[:, :3, :3])
     # The scale that stays beside a bare rotation keeps its signs, so they take no part in the split.
     channels, shear = split_transforms(matrices, np.ones_like(scales) if given.is_rotation else scales)
     axes = matrices[:, :3, :3] / channels.scale[:, None]
     return channels._replace(rotation=matrix_to_quaternion(rotation_part(axes))), shear
+
+
+def _deltas(obj: Any) -> tuple[Any, Any, Any]:
+    form, name = form_of(obj.rotation_mode), delta_property(obj.rotation_mode)
+    rotation = form.to_quaternions(np.array(getattr(obj, name) if name else form.identity)[:, None])[:, 0]
+    return obj.delta_location, rotation, obj.delta_scale
 
 
 def _anchor(box: Sandbox, twin: Object) -> Object:

@@ -11,7 +11,8 @@ from ...blender.journal import Journal
 from ...blender.marks import keeping_marks
 from ...blender.read import ALIGNED, numbers, pairs
 from ...blender.target import Target
-from ...blender.write import OBJECT_GROUP, CurveStyle, Editor
+from ...blender.write import OBJECT_GROUP, CurveStyle, Editor, unbake
+from ...core.arrays import Array
 from ...core.curves import Keys
 from ...core.splice import negated, padded
 
@@ -41,9 +42,13 @@ def write(journal: Journal, target: Target, keys: dict[str, Keys]) -> None:
                 editor.add(path, _with_rest(own, curves, rest[index], index), style, index)
 
 
+def _key_times(curves: list[Any]) -> Array:
+    return np.unique(np.concatenate([pairs(curve.keyframe_points, "co")[:, 0] for curve in curves if curve]))
+
+
 def _signed(keys: Keys, curves: list[Any], rest: tuple[float, ...]) -> tuple[Keys, bool]:
     """The keys, on the side of the key before them; and whether the keys after them must change sides."""
-    times = np.unique(np.concatenate([pairs(curve.keyframe_points, "co")[:, 0] for curve in curves if curve]))
+    times = _key_times(curves)
 
     def opposes(neighbours: Any, own: Any) -> bool:
         values = ([c.evaluate(t) if c else value for c, value in zip(curves, rest, strict=True)] for t in neighbours)
@@ -57,13 +62,12 @@ def _signed(keys: Keys, curves: list[Any], rest: tuple[float, ...]) -> tuple[Key
 
 def _with_rest(keys: Keys, curves: list[Any], value: float, index: int) -> Keys:
     """One channel that had no curve. It keeps its value on the keys that the others have outside."""
-    times = np.unique(np.concatenate([pairs(curve.keyframe_points, "co")[:, 0] for curve in curves if curve]))
+    times = _key_times(curves)
     return padded(keys, index, times[(times < keys.times[0]) | (times > keys.times[-1])], value)
 
 
 def _overwrite(curve: Any, keys: Keys, channel: int, negate_after: bool) -> None:
-    if len(curve.sampled_points):
-        curve.convert_to_keyframes(int(curve.range()[0]), int(curve.range()[1]) + 1)
+    unbake(curve)
     points = curve.keyframe_points
     times = pairs(points, "co")[:, 0]
     for place in np.flatnonzero((times >= keys.times[0]) & (times <= keys.times[-1]))[::-1].tolist():

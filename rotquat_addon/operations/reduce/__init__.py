@@ -10,9 +10,10 @@ from ...grouping import grouped
 from ...index.actions import ActionUser
 from ...index.file import FileIndex
 from ...options import Options
-from ...reasons import IN_TWEAK_MODE, LINKED, skip
+from ...reasons import skip
 from ...report import Report, Skip, TargetResult
 from ...steps import Steps, stage
+from ..common.change import why_no_new_keys
 from ..common.results import action_result
 from .channels import Property, read_properties
 from .thinning import thin
@@ -47,11 +48,7 @@ def reduce(targets: list[Target], distance: float | None, turn: Options | None) 
 
 def _obstacle(target: Target, index: FileIndex) -> Skip | None:
     data = target.obj.animation_data
-    if not data or not data.action:
-        return None
-    if not index.rights.to_data(target.obj):
-        return LINKED
-    return IN_TWEAK_MODE if data.use_tweak_mode else None
+    return why_no_new_keys(target, index.rights) if data and data.action else None
 
 
 def _write(journal: Journal, properties: list[Property]) -> dict[ActionUser, str]:
