@@ -26,6 +26,7 @@ REMEDIES = {
     "scene_differs": ("Leave it as it is, or bake what depends on it first.", False),
     "silent_curves": ("Revive those curves first.", False),
     "held_back": ("Put that file right, or leave it out of the batch, and run again.", False),
+    "simulated_parent": ("Bake that object first, or give LOCAL matrices.", False),
     "distance_not_met": ("Allow a larger distance, or bake what follows it first.", False),
 }
 

@@ -11,8 +11,8 @@ from ..core.arrays import Array
 from ..core.curves import Cycle, Interpolation, Keys, Mark
 from . import compat
 from .journal import Journal
-from .marks import stored_marks
-from .read import ALIGNED, AUTO_CLAMPED
+from .marks import keeping_marks, stored_marks
+from .read import ALIGNED, AUTO_CLAMPED, numbers, pairs
 
 OBJECT_GROUP = "Object Transforms"
 _PARKED = "rotquat_parked_"
@@ -127,6 +127,35 @@ def rewrite(curve: FCurve, keys: Keys, channel: int) -> None:
     curve.keyframe_points.clear()
     curve.extrapolation = "CONSTANT"
     fill({channel: curve}, keys)
+
+
+def overwrite(curve: Any, keys: Keys, channel: int, negate_after: bool = False) -> None:
+    """Puts fitted keys in the place of those on the same frames. The others stay as they are, handles and all."""
+    unbake(curve)
+    points = curve.keyframe_points
+    times = pairs(points, "co")[:, 0]
+    for place in np.flatnonzero((times >= keys.times[0]) & (times <= keys.times[-1]))[::-1].tolist():
+        points.remove(points[place], fast=True)
+    kept = len(points)
+    signs = np.where(negate_after & (pairs(points, "co")[:, 0] > keys.times[-1]), -1, 1)
+    points.add(len(keys.times))
+    for name, new in (
+        ("interpolation", keys.interpolation),
+        ("type", keys.key_types),
+        ("handle_left_type", ALIGNED),
+        ("handle_right_type", ALIGNED),
+    ):
+        values = numbers(points, name)
+        values[kept:] = new
+        points.foreach_set(name, values)
+    with keeping_marks(points):
+        for name, new in (("co", keys.points), ("handle_left", keys.left), ("handle_right", keys.right)):
+            values = pairs(points, name)
+            values[:kept, 1] *= signs
+            values[kept:] = new[channel]
+            points.foreach_set(name, values.ravel())
+    curve.mute = False
+    points.sort()
 
 
 def add_cycle(curve: FCurve, cycle: Cycle) -> None:

@@ -7,8 +7,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+import bpy
 from bpy.types import Object
 
+from ..blender.pose import keyed_paths
 from ..blender.target import Target
 from .drivers import Drivers, sources_of
 from .references import reachable
@@ -34,6 +36,17 @@ def ik_chains(obj: Object) -> Iterator[tuple[Any, list[Target]]]:
             if constraint.type in ("IK", "SPLINE_IK"):
                 length = constraint.chain_count and constraint.chain_count + (not getattr(constraint, "use_tail", True))
                 yield constraint, [Target.of(member) for member in [bone, *bone.parent_recursive][: length or None]]
+
+
+def simulated_bodies() -> list[Target]:
+    """The rigid bodies that the scene's simulation moves."""
+    world = bpy.context.scene.rigidbody_world
+    objects: Any = world.collection.all_objects if world and world.enabled and world.collection else ()
+
+    def is_free(obj: Any) -> bool:
+        return bool(not obj.rigid_body.kinematic or "rigid_body.kinematic" in keyed_paths(obj))
+
+    return [Target.of(obj) for obj in objects if obj.rigid_body and obj.rigid_body.type == "ACTIVE" and is_free(obj)]
 
 
 class Inputs:

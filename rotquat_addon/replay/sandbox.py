@@ -39,7 +39,7 @@ class Sandbox:
         shown = bpy.context.scene.render
         self._scene.render.fps, self._scene.render.fps_base = shown.fps, shown.fps_base
         self._mesh = journal.adopt(bpy.data.meshes.new(_NAME))
-        self._twins: dict[Any, Any] = {obj: journal.adopt(twin_of(obj)) for obj in objects}
+        self._twins: dict[Any, Any] = {obj: twin_of(obj, journal) for obj in objects}
         self._parts: dict[Any, Any] = {}
         self._copies: dict[tuple[Action, object], Action] = {}
         self._matched: set[Object] = set()

@@ -7,6 +7,7 @@ import bpy
 from bpy.types import Object
 
 from ..blender import compat
+from ..blender.journal import Journal
 from ..blender.pose import players_of
 from ..blender.target import DELTAS, ROTATIONS
 
@@ -21,8 +22,11 @@ _STRIP = (
 )
 
 
-def twin_of(obj: Object) -> Object:
-    twin = _rebuilt(obj) if obj.rigid_body or obj.rigid_body_constraint else obj.copy()
+def twin_of(obj: Any, journal: Journal) -> Object:
+    twin: Any = journal.adopt(_rebuilt(obj) if obj.rigid_body or obj.rigid_body_constraint else obj.copy())
+    if obj.pose and obj.data.pose_position == "REST":  # That would hide all that its bones do.
+        twin.data = journal.adopt(obj.data.copy())
+        twin.data.pose_position = "POSE"
     for modifier in twin.modifiers:
         if modifier.type in _SIMULATIONS:  # Its cache may be the original's, on disk.
             modifier.show_viewport = False
@@ -31,7 +35,7 @@ def twin_of(obj: Object) -> Object:
             strip.use_sync_length = False
         if data.use_tweak_mode:
             data.use_tweak_mode = False
-    return twin
+    return twin  # type: ignore[no-any-return]
 
 
 def _copy_settings(source: Any, copy: Any, names: tuple[str, ...]) -> None:

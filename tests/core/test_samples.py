@@ -36,5 +36,14 @@ def test_every_sample_is_within_what_it_allows(mode):
 def test_the_solver_gives_a_cubic_back(knots):
     times = np.arange(1000.0)
     values, never = np.array([(times / 400 - 1) ** 3]), np.zeros(1000, bool)
-    data = Data(times, values, np.ones(1000), 0 * values, np.full(1000, 1e-12), never, times == 999)
+    data = Data(
+        times,
+        values,
+        np.ones(1000),
+        0 * values,
+        np.full(1000, 1e-12),
+        never,
+        np.zeros(values.shape, bool),
+        times == 999,
+    )
     assert solve(data, np.linspace(0, 999, knots).astype(int))[2] == pytest.approx(values, abs=1e-6)

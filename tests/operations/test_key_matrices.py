@@ -4,7 +4,7 @@ import pytest
 from mathutils import Euler, Matrix
 
 from rotquat_addon import api
-from support import motion
+from support import motion, scenes
 from support.motion import key_times
 from support.playing import degrees_off, key_values, matrices, play, travel, warning_codes
 from support.scenes import empty, key, rig
@@ -129,3 +129,70 @@ def test_one_frame():
     obj = empty()
     api.key_matrices(obj, [3.5], path()[:1])
     assert (key_times(obj), degrees_off(path()[:1], matrices(obj, [3.5])) < 1e-3) == ([3.5], True)
+
+
+def test_another_user_of_the_action_goes_on_as_it_did():
+    obj, other = empty(), empty("Other")
+    key(obj)
+    key(obj, path="location")
+    scenes.assign(
+        other.animation_data_create(), obj.animation_data.action, getattr(obj.animation_data, "action_slot", None)
+    )
+    before = matrices(other, FRAMES)
+    report = api.key_matrices(obj, FRAMES, path())
+    assert (matrices(other, FRAMES) == before).all() and degrees_off(np.array(path()), matrices(obj, FRAMES)) < 0.1
+    assert report.targets[0].actions[0].copied_from == other.animation_data.action.name
+
+
+def test_poses_at_uneven_times_are_not_overshot():
+    obj = empty()
+    api.key_matrices(obj, [1, 2, 50, 51, 100], [Matrix.Translation((x, 0, 0)) for x in (0, 1, 1, 2, 2)])
+    assert (np.diff(matrices(obj, np.arange(1, 100, 0.25))[:, 0, 3]) >= -1e-6).all()
+
+
+def test_the_scale_keys_that_are_replaced_do_not_mirror_the_new_ones():
+    obj = empty()
+    key_values(obj, "scale", {10: (1, 1, 1), 89: (-1, -1, 1)})
+    api.key_matrices(obj, FRAMES, path())
+    assert np.linalg.det(matrices(obj, np.arange(10, 89, 0.25))).min() > 0.99
+
+
+@pytest.mark.parametrize("scale", [(-1, 1, 1), (1, -1, 1), (1, 1, -1), (-1, -1, -1)])
+@pytest.mark.parametrize("with_mirror", [False, True])
+def test_rotations_for_a_mirrored_object(scale, with_mirror):
+    obj, turns = empty(), np.array(path())[:, :3, :3]
+    obj.scale = scale
+    report = api.key_matrices(obj, FRAMES, turns * scale if with_mirror else turns, space="WORLD")
+    assert not report.warned and np.abs(matrices(obj, FRAMES)[:, :3, :3] - turns * scale).max() < 1e-3
+
+
+def test_rest_position_does_not_hide_the_parents():
+    bone = under_moving_parents("bone")
+    bone.id_data.data.pose_position = "REST"
+    assert not api.key_matrices(bone, FRAMES, path(), space="WORLD").warned
+    bone.id_data.data.pose_position = "POSE"
+    assert degrees_off(np.array(path()), matrices(bone, FRAMES)) < 0.1
+
+
+def test_world_matrices_under_a_rigid_body_are_refused():
+    bpy.ops.mesh.primitive_cube_add()
+    bpy.ops.rigidbody.object_add()
+    obj = empty()
+    obj.parent = bpy.context.object
+    assert api.key_matrices(obj, FRAMES, path(), space="WORLD").skipped[0].skip.code == "simulated_parent"
+    assert not obj.animation_data
+
+
+def test_a_little_shear_does_not_hide_a_constraint():
+    obj, wanted = empty(), np.array(path())
+    obj.constraints.new("COPY_ROTATION").target = empty("Other")
+    wanted[:, :3, 0] += 0.005 * wanted[:, :3, 1]
+    assert warning_codes(api.key_matrices(obj, FRAMES, wanted, space="WORLD")) == {
+        "Prop": ["sheared", "keys_overruled"]
+    }
+
+
+@pytest.mark.parametrize("bad", [None, [[1, 0, 0], [0, 1]], "matrix"])
+def test_something_that_is_no_matrix_is_named_by_its_index(bad):
+    with pytest.raises(ValueError, match=r"index \[0\]"):
+        api.key_matrices(empty(), [1, 2], [bad, Matrix()])

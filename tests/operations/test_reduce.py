@@ -187,3 +187,95 @@ def test_a_bone_that_is_scaled_away_for_a_while():
     report = api.reduce(obj.pose.bones, distance=0.02)
     assert np.linalg.norm(tips(obj) - before, axis=2).max() <= 0.02 + 1e-5
     assert report.keys_after < 0.25 * report.keys_before
+
+
+def test_holds_survive_rounding_noise_and_on_one_axis():
+    rng, obj = np.random.default_rng(5), empty()
+    places = waves(rng, 1, 0)
+    places[:, 2] = np.clip(np.abs(FRAMES - 60) - 30, 0, None) / 50
+    places[150:200] = places[150]
+    key_densely(obj, "location", places + rng.normal(0, 2e-7, places.shape))
+    assert api.reduce([obj], distance=0.01).keys_after < 50
+    assert not np.ptp(matrices(obj, np.arange(30, 90, 0.5))[:, 2, 3])
+    assert not np.ptp(matrices(obj, np.arange(151, 200, 0.5)), axis=0).any()
+
+
+def test_a_slow_drift_is_no_hold():
+    obj = empty()
+    key_densely(obj, "location", FRAMES[:, None] * np.full(3, 5e-6))
+    api.reduce([obj], distance=0.01)
+    np.testing.assert_allclose(matrices(obj, FRAMES)[:, 0, 3], FRAMES * 5e-6, atol=1e-6)
+
+
+def test_a_cut_does_not_ring():
+    obj, places, times = empty(), waves(np.random.default_rng(6), 1, 0), np.r_[1:120:0.125, 121:240:0.125]
+    key_densely(obj, "location", places + 10 * (FRAMES[:, None] > 120))
+    before = matrices(obj, times)
+    api.reduce([obj], distance=0.005)
+    assert np.abs(matrices(obj, times) - before).max() < 0.01
+
+
+def test_a_propeller_that_spins_up_keeps_its_turns():
+    obj = empty()
+    key_densely(obj, "rotation_euler", np.outer(FRAMES**2 / 90, (0, 0, 1)))
+    api.reduce([obj], distance=0.01)
+    assert motion.channel_values(obj, [240])[0, 2] == pytest.approx(640)
+
+
+def test_signs_that_alternate_cost_nothing():
+    obj, angles = empty(mode="QUATERNION"), waves(np.random.default_rng(7), 0.5, 0)[:, :1]
+    poses = np.hstack([np.cos(angles), np.sin(angles), 0 * angles, 0 * angles])
+    key_densely(obj, "rotation_quaternion", poses * (-1) ** FRAMES[:, None])
+    assert api.reduce([obj], distance=0.01).keys_after < 30
+
+
+def test_wraps_that_a_driver_reads_stay():
+    obj, reader = empty(), empty("Reader")
+    key_densely(obj, "rotation_euler", np.outer((FRAMES / 20 + np.pi) % (2 * np.pi) - np.pi, (0, 0, 1)))
+    scenes.driver(reader, "location", 0, obj, "SINGLE_PROP", data_path="rotation_euler[2]")
+    before = matrices(reader, FRAMES)
+    assert api.reduce([obj], distance=0.01).keys_after < 30
+    assert np.abs(matrices(reader, FRAMES) - before).max() <= 0.01
+
+
+@pytest.mark.parametrize("hidden_by", ["rest position", "solo track"])
+def test_the_distance_holds_where_the_scene_does_not_show_the_action(hidden_by):
+    obj = mocap()
+    before, track = tips(obj), obj.animation_data.nla_tracks.new()
+    obj.data.pose_position, track.is_solo = (
+        "REST" if hidden_by == "rest position" else "POSE",
+        hidden_by == "solo track",
+    )
+    report = api.reduce(obj.pose.bones, distance=0.01)
+    obj.data.pose_position, track.is_solo = "POSE", False
+    assert 0.003 < np.linalg.norm(tips(obj) - before, axis=2).max() <= report.worst_distance.distance + 1e-5 < 0.0101
+
+
+def test_a_loop_holds_in_its_later_cycles_under_a_parent_that_goes_on():
+    rng, parent, obj = np.random.default_rng(8), empty("Parent"), empty()
+    obj.parent, obj.location.x = parent, 1
+    key_densely(parent, "rotation_euler", waves(rng, 1, 0))
+    key_densely(obj, "rotation_euler", np.sin(np.linspace(0, 2 * np.pi, 31)[:, None] + np.arange(3)))
+    for curve in scenes.curves(obj):
+        curve.modifiers.new("CYCLES")
+    before = matrices(obj, FRAMES)
+    assert len(api.reduce([parent, obj], distance=0.005).changed) == 2
+    assert np.linalg.norm((matrices(obj, FRAMES) - before) @ (1, 1, 1, 1), axis=1).max() <= 0.00501
+
+
+def test_the_default_distance_is_that_of_the_smallest_rig_even_for_one_bone():
+    obj, huge = mocap(), empty("Huge")
+    huge.empty_display_size = 200
+    key_densely(huge, "location", waves(np.random.default_rng(9), 5))
+    assert 0.003 < api.reduce([huge, obj.pose.bones[4]]).worst_distance.limit < 0.007
+
+
+def test_an_instanced_collection_counts_with_its_bounds():
+    ship, hull, instancer = bpy.data.collections.new("Ship"), empty("Hull"), empty()
+    hull.location, hull.empty_display_size = (30, 0, 0), 0.1
+    ship.objects.link(hull)
+    instancer.instance_type, instancer.instance_collection = "COLLECTION", ship
+    key_densely(instancer, "rotation_euler", waves(np.random.default_rng(10), 1, 0))
+    before = matrices(instancer, FRAMES) @ (30, 0, 0, 1)
+    api.reduce([instancer], distance=0.01)
+    assert np.linalg.norm(matrices(instancer, FRAMES) @ (30, 0, 0, 1) - before, axis=1).max() <= 0.01

@@ -18,13 +18,13 @@ from ..forms import Form, form_of
 from ..quaternions import dot
 from .fit import Fit
 from .measure import squared_sines, to_angle
+from .sample_shape import cuts, holds, levelled, slopes_of
 from .spline import PINNED, Data, solve
 
 _BATCH_SAMPLES = 30_000
 _FIRST_SPACING = 256  # Samples.
 _SLOPE_PULL = 0.02
-_STILL = 1e-7
-_LEAST_HOLD = 3  # Steps between samples. Quantised data repeats a value once or twice by chance.
+_NOISE, _NOISE_SHARE = 2e-6, 1e-3  # What bakes and exports leave in a hold: of the values, and of the allowance.
 _ORDER = 3.5  # On real motion, the error grows with about this power of a segment's length.
 _RUNS = (2, 3, 4, 2, 3, 5, 4, 3, 6, 2, 5, 3, 4, 7)  # The lengths of the runs to try, in turn.
 FULL_EFFORT = len(_RUNS)
@@ -101,19 +101,23 @@ class _Search:
             np.concatenate([np.zeros(len(t.times), bool) if t.steps is None else t.steps for t in tracks]) & ~last
         )
 
-        held = _holds(values, last, self._steps)
-        after_hold, after_step = np.roll(held, 1), np.roll(self._steps & ~held, 1)
+        firsts, loops = np.flatnonzero(self._first), [track.loops for track in tracks]
+        typical, size = (np.maximum.reduceat(p, firsts)[self._track] for p in (self._allowed, np.abs(values).max(0)))
+        noise = np.minimum(np.maximum(_NOISE * size, _NOISE_SHARE * typical), self._allowed / 10)
+        by_channel = holds(values, noise, last, self._steps, by_axis=not self._form)
+        values, held = levelled(values, by_channel), by_channel.all(axis=0)
+        hold_ends = (by_channel != np.roll(by_channel, 1, axis=1)).any(axis=0)
+        flat, jumps = by_channel | np.roll(by_channel, 1, axis=1), self._steps & ~held
+
         self._stops = self._first | last | self._among(times, [track.stops for track in tracks])
-        jumps = self._steps & ~held
-        self._required = self._stops | (held != after_hold) | jumps | after_step | (allowed == 0)
-        self._inside_hold = held & after_hold
-        slopes, gaps = _slopes(times, values, last | jumps, [t.loops for t in tracks], self._first, last)
-        is_set = held | after_hold | ((self._first | last) & np.array([t.loops for t in tracks])[self._track])
-        slopes[:, held | after_hold] = 0
-        typical = np.maximum.reduceat(self._allowed, np.flatnonzero(self._first))[self._track]
+        leaps = jumps | cuts(values, self._allowed, last)
+        self._required = self._stops | hold_ends | leaps | np.roll(leaps, 1) | (allowed == 0)
+        self._inside_hold = held & np.roll(held, 1)
+        slopes, gaps = slopes_of(times, values, last | jumps, loops, self._first, last)
+        is_set = flat.all(axis=0) | ((self._first | last) & np.array(loops)[self._track])
         weights = np.minimum(typical / self._allowed, 30) ** 2
         pull = np.where(is_set, PINNED, _SLOPE_PULL * weights * gaps**2)
-        self._data = Data(times, values, weights, slopes, pull, self._required.copy(), last | jumps)
+        self._data = Data(times, values, weights, slopes * ~flat, pull, self._required.copy(), flat, last | jumps)
         starts = [track.times[::_FIRST_SPACING] if track.start is None else track.start for track in tracks]
         self._solve(self._required | (self._among(times, starts) & ~self._inside_hold))
 
@@ -176,8 +180,8 @@ class _Search:
         trial = self._is_knot & ~hopeful[run_of_sample]
         trial[np.rint(np.interp(goal, reached, knots)).astype(int)] = True
         errors = self._measure(np.flatnonzero(trial))[2]
-        holds = (hopeful & (np.maximum.reduceat(errors / self._allowed, knots[starts]) <= 0.97))[run_of_sample]
-        self._is_knot, self._errors = np.where(holds, trial, self._is_knot), np.where(holds, errors, self._errors)
+        suffices = (hopeful & (np.maximum.reduceat(errors / self._allowed, knots[starts]) <= 0.97))[run_of_sample]
+        self._is_knot, self._errors = np.where(suffices, trial, self._is_knot), np.where(suffices, errors, self._errors)
         self._knots = np.flatnonzero(self._is_knot)
 
     def fits(self) -> list[Fit]:
@@ -212,30 +216,3 @@ class _Search:
             Fit(keys.select(needed[start:end]), count, error, frame, (None, None))
             for (start, end), count, error, frame in zip(pairwise(bounds), counts, errors, frames, strict=True)
         ]
-
-
-def _holds(values: Array, last: Array, steps: Array) -> Array:
-    """The samples after which the value stays as it is, for long enough to be meant."""
-    still = (np.abs(np.roll(values, -1, axis=1) - values).max(axis=0) <= _STILL * np.abs(values).max(axis=0)) & ~last
-    run = np.cumsum(~still)
-    return np.asarray(still & ((np.bincount(run, still)[run] >= _LEAST_HOLD) | steps))
-
-
-def _slopes(
-    times: Array, values: Array, breaks: Array, loops: list[bool], first: Array, last: Array
-) -> tuple[Array, Array]:
-    """The slope of the samples around each, and their spacing. The two ends of a loop get one slope."""
-    gaps = np.where(breaks, np.nan, np.diff(times, append=0))
-    ahead = (np.roll(values, -1, axis=1) - values) / gaps
-    behind = np.roll(ahead, 1, axis=1)
-    starts, ends = np.flatnonzero(first)[loops], np.flatnonzero(last)[loops]
-    # A quaternion loop of a whole turn ends on the other sign.
-    signs = np.where((np.abs(values[:, starts] + values[:, ends]).max(axis=0) < 1e-3) & (len(values) == 4), -1, 1)
-    behind[:, starts], ahead[:, ends] = behind[:, ends] * signs, ahead[:, starts] * signs
-    gaps_behind = np.roll(gaps, 1)
-    slopes = behind + (ahead - behind) * np.nan_to_num(gaps_behind / (gaps + gaps_behind), nan=0.5)
-    # An end has neighbours on one side only, and follows the parabola through the nearest two.
-    for chords, inward in ((ahead, -1), (behind, 1)):
-        curved = 2 * chords - np.roll(slopes, inward, axis=1)
-        slopes = np.where(np.isnan(slopes), np.where(np.isnan(curved), chords, curved), slopes)
-    return np.nan_to_num(slopes), np.nan_to_num(np.fmin(gaps, gaps_behind), nan=1)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, stored
 
 PINNED = 1e10  # The weight of a value or a slope that must be met.
 _PASSES = 5  # After these, the unknowns that are left lie 32 knots apart and no longer pull on each other.
@@ -20,6 +20,7 @@ class Data:
     slopes: Array  # What a knot's slope tends to where few samples decide it.
     slope_weights: Array
     pins: Array  # Where a knot must have the sample's value.
+    flat: Array  # By channel: where a knot must have the sample's value and no slope, as in a hold.
     breaks: Array  # No cubic joins these samples to the next: the ends of tracks, and steps.
 
 
@@ -46,8 +47,9 @@ def solve(data: Data, knots: Array) -> tuple[Array, Array, Array]:
         sides[part] += weights[knots] * wanted.take(knots, axis=1)
 
     values, slopes = _solve_tridiagonal(diagonal, normal[:2, 2:], sides)
-    values = np.where(data.pins[knots], data.values[:, knots], values).astype(np.float32).astype(np.float64)
-    slopes = np.where(data.slope_weights[knots] >= PINNED, data.slopes[:, knots], slopes)
+    flat = data.flat.take(knots, axis=1)
+    values = stored(np.where(data.pins[knots] | flat, data.values.take(knots, axis=1), values))
+    slopes = np.where((data.slope_weights[knots] >= PINNED) | flat, data.slopes.take(knots, axis=1), slopes)
     ends = np.array([values, slopes, np.roll(values, -1, axis=1), np.roll(slopes, -1, axis=1)])
     return values, slopes, np.einsum("bcn,bn->cn", np.repeat(ends, counts, axis=2), basis)
 

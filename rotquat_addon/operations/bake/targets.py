@@ -3,15 +3,13 @@
 from collections import defaultdict
 from typing import Any
 
-import bpy
 from bpy.types import Object
 
 from ...blender import compat
-from ...blender.pose import keyed_paths
 from ...blender.target import Target, rotation_property
 from ...index.actions import plays_strips
 from ...index.file import FileIndex
-from ...index.inputs import ik_chains
+from ...index.inputs import ik_chains, simulated_bodies
 from ...index.tracks import tracks_of
 from ..common.change import why_no_new_keys
 from ..common.dependants import Dependants
@@ -24,7 +22,7 @@ def plan_targets(
     targets: list[Target], all_actions: bool, index: FileIndex, dependants: Dependants
 ) -> list[BakeTarget]:
     baked = {target: BakeTarget(target, target.mode, "QUATERNION", index.actions.of(target)) for target in targets}
-    bodies = _rigid_bodies()
+    bodies = simulated_bodies()
     groups = [bodies] if not baked.keys().isdisjoint(bodies) else []
     objects = dict.fromkeys(target.obj for target in (*targets, *bodies * len(groups)))
     animated = {obj: index.actions.animated_paths(obj, all_actions) for obj in objects}
@@ -64,17 +62,6 @@ def _ik_groups(obj: Object, animated: set[str]) -> list[list[Target]]:
             merged = list(dict.fromkeys([*(other for member in chain for other in group_of[member]), *chain]))
             group_of.update(dict.fromkeys(merged, merged))
     return list({id(group): group for group in group_of.values()}.values())
-
-
-def _rigid_bodies() -> list[Target]:
-    """Those that the simulation moves."""
-    world = bpy.context.scene.rigidbody_world
-    objects: Any = world.collection.all_objects if world and world.enabled and world.collection else ()
-
-    def is_free(obj: Any) -> bool:
-        return bool(not obj.rigid_body.kinematic or "rigid_body.kinematic" in keyed_paths(obj))
-
-    return [Target.of(obj) for obj in objects if obj.rigid_body and obj.rigid_body.type == "ACTIVE" and is_free(obj)]
 
 
 def _check(baked: BakeTarget, all_actions: bool, index: FileIndex, dependants: Dependants) -> None:

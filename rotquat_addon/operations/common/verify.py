@@ -82,9 +82,14 @@ class Proposal(ABC):
         return {}
 
 
+def scene_limit(tolerance: float) -> float:
+    """How far anything in the scene may move, in radians."""
+    return max(_ALLOWANCE * tolerance, _LEAST_LIMIT)
+
+
 class Replay:
     def __init__(self, index: FileIndex, targets: Sequence[Target], tolerance: float, all_lone: bool = True) -> None:
-        self._index, self.limit = index, max(_ALLOWANCE * tolerance, _LEAST_LIMIT)
+        self._index, self.limit = index, scene_limit(tolerance)
         self.subjects = Subjects(index, targets, all_lone)
         self.objects, self._drivers = self.subjects.objects, self.subjects.drivers
         self._watched = [(place, ref.owner, ref.curve) for place, ref in self._drivers.items()]

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, finite_array, refuse, stored
+from ...core.arrays import Array, finite_array, real_array, refuse, stored
 from ...core.curves import LAST_FRAME, MERGE_DISTANCE
 from ...core.matrices import refuse_singular
 
@@ -18,7 +18,10 @@ class Given(NamedTuple):
 
 
 def checked(frames: Any, matrices: Any, row_vectors: bool) -> Given:
-    times = finite_array(_listed(frames, "frames"), "frames").astype(np.float64)
+    frames = _listed(frames, "frames")
+    if isinstance(frames, list):
+        refuse(np.array([frame is None or isinstance(frame, str) for frame in frames], bool), "frames must be numbers")
+    times = finite_array(frames, "frames").astype(np.float64)
     if times.ndim != 1 or not len(times):
         raise ValueError(f"frames must be a sequence of at least one number, got shape {times.shape}")
     found = finite_array(_matrices(matrices), "matrices", (3, 3), (4, 4)).astype(np.float64)
@@ -55,6 +58,13 @@ def _listed(values: Any, name: str) -> Any:
 def _matrices(matrices: Any) -> Any:
     listed = _listed(matrices, "matrices")
     if isinstance(listed, list):
-        listed = [np.asarray(matrix) for matrix in listed]
+        listed = [_array(matrix, index) for index, matrix in enumerate(listed)]
         refuse(np.array([matrix.shape != listed[0].shape for matrix in listed]), "matrices differ in shape")
     return listed
+
+
+def _array(matrix: Any, index: int) -> Array:
+    try:
+        return real_array(matrix, "a matrix", (3, 3), (4, 4))
+    except ValueError as error:
+        raise ValueError(f"{error} (at index [{index}])") from None

@@ -10,7 +10,7 @@ from ...blender.target import Target, delta_property
 from ...core.arrays import Array, refuse
 from ...core.forms import form_of
 from ...core.kernel import matrix_to_quaternion
-from ...core.matrices import refuse_singular, rotation_part
+from ...core.matrices import rotation_part
 from ...core.transforms import Channels, split_transforms, without_deltas
 from ...replay.sandbox import Sandbox
 from ...steps import Steps
@@ -22,7 +22,7 @@ def local_channels(box: Sandbox, target: Target, given: Given, space: str) -> St
     twin, matrices, scales = box.twin(target.obj), given.matrices.copy(), np.ones((len(given.frames), 3))
     anchor = None if target.prefix or space == "LOCAL" else _anchor(box, twin)
     deltas = Channels(0 * scales, np.tile(form_of("QUATERNION").identity, (len(scales), 1)), scales.copy())
-    parents = np.empty_like(matrices)
+    parents: Any = np.tile(np.eye(4), (len(matrices), 1, 1))
     for row, frame in enumerate(given.frames.tolist()):
         yield row / len(scales)
         graph = box.play(frame)
@@ -32,17 +32,20 @@ def local_channels(box: Sandbox, target: Target, given: Given, space: str) -> St
         if not target.prefix:
             deltas.location[row], deltas.rotation[row], deltas.scale[row] = _deltas(obj)
         elif space != "LOCAL":
+            parents[row] = struct.parent.matrix if struct.parent else np.eye(4)
             matrix = Matrix(matrices[row])
             matrices[row] = obj.convert_space(pose_bone=struct, matrix=matrix, from_space=space, to_space="LOCAL")
         if anchor:
             parents[row] = anchor.evaluated_get(graph).matrix_world
+    refuse(np.linalg.det(parents) == 0, "its parent is singular")
     if anchor:
-        refuse(np.linalg.det(parents) == 0, "its parent is singular")
         matrices = np.linalg.solve(parents, matrices)
     matrices = matrices if target.prefix else without_deltas(matrices, deltas)
-    refuse_singular(matrices[:, :3, :3])
-    # The scale that stays beside a bare rotation keeps its signs, so they take no part in the split.
-    channels, shear = split_transforms(matrices, np.ones_like(scales) if given.is_rotation else scales)
+    refuse(~(np.abs(np.linalg.det(matrices)) > 0), "its armature or its delta scale is singular")
+    # One choice of signs serves all frames. Beside a 3x3 the scale stays, and only explains a mirror.
+    is_mirrored = np.linalg.det(matrices)[:, None] < 0
+    hint = np.where(is_mirrored | (not given.is_rotation), scales[0], 1)
+    channels, shear = split_transforms(matrices, hint)
     axes = matrices[:, :3, :3] / channels.scale[:, None]
     return channels._replace(rotation=matrix_to_quaternion(rotation_part(axes))), shear
 

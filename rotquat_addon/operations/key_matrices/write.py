@@ -8,10 +8,9 @@ import numpy as np
 
 from ...blender import compat
 from ...blender.journal import Journal
-from ...blender.marks import keeping_marks
-from ...blender.read import ALIGNED, numbers, pairs
+from ...blender.read import pairs
 from ...blender.target import Target
-from ...blender.write import OBJECT_GROUP, CurveStyle, Editor, unbake
+from ...blender.write import OBJECT_GROUP, CurveStyle, Editor, overwrite
 from ...core.arrays import Array
 from ...core.curves import Keys
 from ...core.splice import negated, padded
@@ -37,7 +36,7 @@ def write(journal: Journal, target: Target, keys: dict[str, Keys]) -> None:
             own, negate_after = _signed(own, curves, rest)
         for index, curve in enumerate(curves):
             if curve:
-                journal.finish_with(partial(_overwrite, curve, own, index, negate_after))
+                journal.finish_with(partial(overwrite, curve, own, index, negate_after))
             else:
                 editor.add(path, _with_rest(own, curves, rest[index], index), style, index)
 
@@ -64,31 +63,3 @@ def _with_rest(keys: Keys, curves: list[Any], value: float, index: int) -> Keys:
     """One channel that had no curve. It keeps its value on the keys that the others have outside."""
     times = _key_times(curves)
     return padded(keys, index, times[(times < keys.times[0]) | (times > keys.times[-1])], value)
-
-
-def _overwrite(curve: Any, keys: Keys, channel: int, negate_after: bool) -> None:
-    unbake(curve)
-    points = curve.keyframe_points
-    times = pairs(points, "co")[:, 0]
-    for place in np.flatnonzero((times >= keys.times[0]) & (times <= keys.times[-1]))[::-1].tolist():
-        points.remove(points[place], fast=True)
-    kept = len(points)
-    signs = np.where(negate_after & (pairs(points, "co")[:, 0] > keys.times[-1]), -1, 1)
-    points.add(len(keys.times))
-    for name, new in (
-        ("interpolation", keys.interpolation),
-        ("type", keys.key_types),
-        ("handle_left_type", ALIGNED),
-        ("handle_right_type", ALIGNED),
-    ):
-        values = numbers(points, name)
-        values[kept:] = new
-        points.foreach_set(name, values)
-    with keeping_marks(points):
-        for name, new in (("co", keys.points), ("handle_left", keys.left), ("handle_right", keys.right)):
-            values = pairs(points, name)
-            values[:kept, 1] *= signs
-            values[kept:] = new[channel]
-            points.foreach_set(name, values.ravel())
-    curve.mute = False
-    curve.update()

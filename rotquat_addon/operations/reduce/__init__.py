@@ -10,7 +10,7 @@ from ...grouping import grouped
 from ...index.actions import ActionUser
 from ...index.file import FileIndex
 from ...options import Options
-from ...reasons import skip
+from ...reasons import skip, warning
 from ...report import Report, Skip, TargetResult
 from ...steps import Steps, stage
 from ..common.change import why_no_new_keys
@@ -26,24 +26,36 @@ def reduce(targets: list[Target], distance: float | None, turn: Options | None) 
     skips = {target: found for target in targets if (found := _obstacle(target, index))}
     active = {obj: user for obj, users in index.actions.by_object.items() for user in users if user.kind == "active"}
     keyed = (target for target in targets if target not in skips and target.obj in active)
-    properties = [found for target in keyed for found in read_properties(target, active[target.obj], notes[target])]
-    worst, names = None, {}
-    if properties:
-        worst = yield from stage(thin(properties, index, distance, turn), 0, 0.95)
-        if worst.distance > worst.limit:
-            reason = f'"{worst.bone or worst.object}" would stray by {worst.distance:.3g} at frame {worst.frame:g}.'
-            skips |= {found.target: skip("distance_not_met", reason) for found in properties}
-            properties, worst = [], None
-        with Journal() as journal:
-            names = _write(journal, properties)
-            yield 1
-        refresh({found.target.obj for found in properties})
+    properties = [
+        found for target in keyed for found in read_properties(target, active[target.obj], index, notes[target])
+    ]
+    thinned, done = None, 0.0
+    while properties:
+        thinned = yield from stage(thin(properties, index, distance, turn), done, done := done + 0.95 * (1 - done))
+        if (far := thinned.worst).distance <= far.limit:
+            break
+        reason = f'"{far.bone or far.object}" would stray by {far.distance:.3g} at frame {far.frame:g}.'
+        skips |= dict.fromkeys(thinned.causes, skip("distance_not_met", reason))
+        properties, thinned = [found for found in properties if found.target not in skips], None
+    with Journal() as journal:
+        names = _write(journal, properties)
+        yield 1
+    refresh({found.target.obj for found in properties})
     by_target = grouped((found for found in properties if found.keys), lambda found: found.target)
     rows = tuple(
         _result(target, by_target.get(target, []), names, skips.get(target), notes[target]) for target in targets
     )
+    if thinned:
+        rows = tuple(_warned(row, thinned.unstable.get(target)) for target, row in zip(targets, rows, strict=True))
     # Without a bound on each rotation, none is over it.
-    return Report(rows, turn.tolerance if turn else 180.0, worst_distance=worst)
+    return Report(rows, turn.tolerance if turn else 180.0, worst_distance=thinned.worst if thinned else None)
+
+
+def _warned(row: TargetResult, unstable: Target | None) -> TargetResult:
+    if not unstable:
+        return row
+    cause = f"{unstable.place} does not play the same way twice, so its distance is not measured."
+    return replace(row, warnings=(warning("unstable", cause),))
 
 
 def _obstacle(target: Target, index: FileIndex) -> Skip | None:

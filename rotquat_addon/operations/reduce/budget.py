@@ -4,11 +4,11 @@ from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
-from bpy.types import Object
 
 from ...blender.target import Target
 from ...core.arrays import Array
 from ...core.fitting.samples import errors_of
+from ...grouping import grouped
 from ...index.inputs import Inputs
 from ...replay.frames import spread
 from ..common.chains import chain_lengths
@@ -33,17 +33,14 @@ class Budget:
         self._lengths = chain_lengths(keyed)
 
     def size(self, world: Array) -> float:
-        """Of the largest rig or object, on the first frame."""
-        places = self._points.places(world[..., :1])[..., 0].swapaxes(1, 2)
-        by_object: dict[Object, set[int]] = defaultdict(set)
-        for target, columns in self.followers.items():
-            by_object[target.obj].update(
-                c for c in columns if target.prefix or c == self._points.columns[target] or target.obj.pose
-            )
-        own = (
-            [c for c in columns if self._points.targets[c].prefix] or list(columns) for columns in by_object.values()
-        )
-        return max(float(np.ptp(places[columns].reshape(-1, 3), axis=0).max()) for columns in own)
+        """Of the smallest rig, or else object, that has keys to thin; at its largest."""
+        places = self._points.places(world[..., spread(np.arange(world.shape[-1]), _FRAMES_FOR_LEVERS)])
+        by_object = grouped(range(len(places)), lambda column: self._points.targets[column].obj)
+        objects = {target.obj for target in self.followers}
+        # The first column of a rig is its origin, which may lie far from its bones.
+        parts = (by_object[obj][1:] or by_object[obj] for obj in [obj for obj in objects if obj.pose] or objects)
+        sizes = (float(np.nan_to_num(np.ptp(places[columns], axis=(0, 2))).max()) for columns in parts)
+        return min(filter(None, sizes), default=1)
 
     def share_out(self, before: Played, distance: float, max_turn: float | None) -> None:
         some = spread(np.arange(before.world.shape[-1]), _FRAMES_FOR_LEVERS)
@@ -75,9 +72,7 @@ class Budget:
             if not (over := own > 1).any():
                 continue
             samples, errors = found.samples, errors_of(found.samples, found.fitted_values)
-            times = found.user.action_times(frames[over])
-            allowed = np.array(samples.allowed)
-            at = np.searchsorted(samples.times, times).clip(0, len(errors) - 1)
+            allowed, at = np.array(samples.allowed), found.samples_at(frames[over])
             np.minimum.at(allowed, at, np.maximum(errors[at], _SMALL * allowed[at]) * margin / own[over])
             found.samples = replace(samples, allowed=allowed, start=found.fit.keys.times)
             changed += [found] if (errors > allowed).any() else []

@@ -46,8 +46,8 @@ class Forecast:
     def _own(self, column: int) -> Array:
         own = self._before.own[column].copy()
         for found in (found for found in self._properties.get(column, ()) if found.keys):
-            at = np.searchsorted(found.samples.times, self._frames)
-            old, new = (values.take(at, axis=1, mode="clip") for values in (found.samples.values, found.fitted_values))
+            at = found.samples_at(self._frames)
+            old, new = (values.take(at, axis=1) for values in (found.samples.values, found.fitted_values))
             if mode := found.samples.mode:
                 old, new = (quaternion_rows(form_of(mode).to_quaternions(values)) for values in (old, new))
                 own[:, :3] = np.einsum("ijn,jkn->ikn", np.einsum("ijn,kjn->ikn", new, old), own[:, :3])

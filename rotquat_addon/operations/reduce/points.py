@@ -1,7 +1,7 @@
 """The points by which a reduction is measured, and how far they stray."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from bpy.types import Object
@@ -13,6 +13,7 @@ from ...steps import Steps, stage
 
 _SIDE = 0.5  # Of a bone's length: how far off its axis the points sit that show twist.
 _CHUNK = 1024  # Frames.
+_CUBE = 2.0 * np.indices((2, 2, 2)).reshape(3, -1).T - 1
 
 
 class Played(NamedTuple):
@@ -67,9 +68,18 @@ def _points(target: Target) -> Array:
             np.array([(0, 0, 0), (0, 1, 0), (_SIDE, 0.5, 0), (0, 0.5, _SIDE)] * 2) * target.struct.bone.length
         )
     obj = target.obj
-    corners = np.zeros((8, 3)) if obj.pose else np.array(obj.bound_box)
-    if not obj.pose and not np.ptp(corners, axis=0).any():
-        # An empty, a camera or a light has no bounds, and still its turning matters.
-        size = obj.empty_display_size if obj.type == "EMPTY" else 1
-        return size * (2.0 * np.indices((2, 2, 2)).reshape(3, -1).T - 1)
-    return corners
+    return np.zeros((8, 3)) if obj.pose else _corners(obj)
+
+
+def _corners(obj: Any) -> Array:
+    """Of the bounds, in the object's own space."""
+    corners: Array = np.array(obj.bound_box)
+    if obj.instance_type == "COLLECTION" and obj.instance_collection and obj.instance_collection.all_objects:
+        shown = obj.instance_collection
+        placed = ((_corners(member), np.array(member.matrix_world)) for member in shown.all_objects)
+        points = np.concatenate([own @ m[:3, :3].T + m[:3, 3] for own, m in placed]) - shown.instance_offset[:]
+        return np.asarray(np.where(_CUBE > 0, points.max(axis=0), points.min(axis=0)))
+    if np.ptp(corners, axis=0).any():
+        return corners
+    # An empty, a camera or a light has no bounds, and still its turning matters.
+    return np.asarray(_CUBE * (obj.empty_display_size if obj.type == "EMPTY" else 1))
