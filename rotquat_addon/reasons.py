@@ -47,7 +47,9 @@ ADVICE = {
     "keys_overruled": "A constraint, a driver or the NLA has the last word; mute it.",
     "sheared": "Location, rotation and scale cannot hold that, so the nearest pose is keyed.",
     "scene_changed": "To keep the shot, undo and bake the scene as it plays.",
-    "actions_upset": "Bake with all actions to keep them.",
+    "actions_upset": "To keep them, undo and bake with all actions.",
+    "constraints_stay": "Do not remove them; an exporter has to sample the result.",
+    "baked_before": "If they need it, turn it on and bake again.",
 }
 
 

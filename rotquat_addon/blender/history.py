@@ -1,4 +1,4 @@
-"""The modes that an object or bone had, and the Euler orders that an action's curves were given.
+"""The modes that an object or bone had, what a bake muted on it, and the Euler orders of an action's curves.
 This is a stored format: see docs/formats.md."""
 
 from functools import partial
@@ -25,10 +25,10 @@ def _read(struct: Any) -> dict[str, Any]:
 
 
 def _write(struct: Any, **fields: str) -> None:
-    stores = _stores(struct, create=True)
+    fields, stores = _read(struct) | fields, _stores(struct, create=True)
     for store in stores:
         store.pop(NAME, None)  # A group that was made by reading the registered property cannot be assigned to.
-    stores[0][NAME] = {"version": VERSION, **fields}
+    stores[0][NAME] = {**fields, "version": VERSION}
 
 
 def earlier_modes(struct: Any) -> list[str]:
@@ -39,6 +39,15 @@ def earlier_modes(struct: Any) -> list[str]:
 def record_mode(journal: Journal, struct: Any, mode: str) -> None:
     modes = [*(other for other in earlier_modes(struct) if other != mode), mode]
     journal.finish_with(partial(_write, struct, modes=" ".join(modes)))
+
+
+def muted_by_bake(struct: Any) -> list[str]:
+    """The names of its constraints, and the paths of its drivers, that a bake has muted at some time."""
+    return list(filter(None, str(_read(struct).get("muted", "")).split("\n")))
+
+
+def record_muted(journal: Journal, struct: Any, names: list[str]) -> None:
+    journal.finish_with(partial(_write, struct, muted="\n".join(dict.fromkeys([*muted_by_bake(struct), *names]))))
 
 
 def is_reordered(action: Action, prefix: str, order: str) -> bool:

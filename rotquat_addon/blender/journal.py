@@ -63,6 +63,12 @@ class Journal:
         self.on_undo(lambda: compat.assign(user, *old))
         compat.assign(user, action, slot)
 
+    def animation_data(self, obj: Any) -> Any:
+        """Made if need be."""
+        if not obj.animation_data:
+            self.on_undo(obj.animation_data_clear)
+        return obj.animation_data_create()
+
     def adopt(self, data: NewID) -> NewID:
         """Take charge of a new data-block."""
         self._new.append(data)

@@ -15,6 +15,8 @@ from ..blender.target import Target
 from .drivers import Drivers, sources_of
 from .references import reachable
 
+_ANIMATED = "rigid_body.kinematic"
+
 
 def aims_of(constraint: Any) -> Iterator[Target]:
     """The objects and bones that a constraint reads."""
@@ -44,7 +46,8 @@ def simulated_bodies() -> list[Target]:
     objects: Any = world.collection.all_objects if world and world.enabled and world.collection else ()
 
     def is_free(obj: Any) -> bool:
-        return bool(not obj.rigid_body.kinematic or "rigid_body.kinematic" in keyed_paths(obj))
+        is_driven = obj.animation_data and obj.animation_data.drivers.find(_ANIMATED)
+        return bool(not obj.rigid_body.kinematic or is_driven or _ANIMATED in keyed_paths(obj))
 
     return [Target.of(obj) for obj in objects if obj.rigid_body and obj.rigid_body.type == "ACTIVE" and is_free(obj)]
 

@@ -5,7 +5,8 @@ import pytest
 from rotquat_addon import api
 from support import judge, motion, scenes
 from support.motion import key_times
-from support.playing import degrees_off, key_values, matrices, put_aside, use
+from support.playing import degrees_off, key_values, matrices, put_aside, use, warning_codes
+from support.rigs import leg_with_two_actions
 from support.scenes import empty, key, push_down, rig
 from support.state import action_state
 
@@ -75,7 +76,7 @@ def test_a_constraint_that_shears_stays_on_and_says_so():
     obj.constraints.new("COPY_ROTATION").target = moving_target()
     (row,) = bake_judged([obj]).targets
     assert not obj.constraints[0].mute
-    assert "stay on" in row.notes[0]
+    assert [warning.code for warning in row.warnings] == ["constraints_stay"]
 
 
 @pytest.mark.parametrize("inherit", [True, False])
@@ -213,24 +214,6 @@ def test_refusals():
 def test_bad_options(options, cause):
     with pytest.raises(ValueError, match=cause):
         api.bake([empty()], **options)
-
-
-def leg_with_two_actions():
-    obj = rig(("thigh", "shin", "goal"), "QUATERNION")
-    bpy.ops.object.mode_set(mode="EDIT")
-    bones = obj.data.edit_bones
-    bones["goal"].parent, bones["thigh"].tail.y, bones["shin"].head.y = None, 0.4, 0.4
-    bpy.ops.object.mode_set(mode="OBJECT")
-    ik = obj.pose.bones["shin"].constraints.new("IK")
-    ik.target, ik.subtarget, ik.chain_count = obj, "goal", 2
-    before = {}
-    for name, end, place in (("Jump", 130, (0.6, -0.9, 0)), ("Walk", 20, (0, -0.3, 0.6))):
-        key_values(obj.pose.bones["goal"], "location", {1: (0, -0.1, 0), end: place})
-        before[name] = matrices(obj.pose.bones["shin"], range(1, end + 1))
-        action = put_aside(obj, name)
-    use(obj, action)
-    bpy.context.scene.frame_set(7)
-    return obj, before
 
 
 def test_the_actions_that_muting_upsets_are_named():
@@ -417,3 +400,81 @@ def test_stepped_poses_get_no_keys_between_frames():
             point.interpolation = "CONSTANT"
     bake_judged([obj])
     assert not np.any(np.mod(key_times(obj), 1))
+
+
+BETWEEN = np.arange(1, 30, 0.07)
+
+
+@pytest.mark.parametrize(
+    "expression",
+    ["radians(360) * max(frame - 25, 0)", "radians(720) * min(frame, 4)", "sin(2.5 * frame) / 4", "sin(2.5 * frame)"],
+)
+def test_what_a_driver_does_between_frames_is_kept_wherever_it_happens(expression):
+    bpy.context.scene.frame_end, prop = 30, empty()
+    prop.driver_add("rotation_euler", 1).driver.expression = expression
+    before = matrices(prop, BETWEEN)
+    api.bake([prop])
+    assert degrees_off(before, matrices(prop, BETWEEN)) < 0.5
+
+
+def test_a_keyed_burst_of_whole_turns_is_kept_beside_dense_keys_and_in_what_follows_it():
+    bpy.context.scene.frame_end, crank, pin, piston = 30, empty("Crank"), empty("Pin"), empty("Piston")
+    key(crank, {frame: (frame / 5, 0, 0) for frame in range(1, 31)}, axes=(0,))
+    key(crank, {1: (0, 0, 0), 4: (0, 0, 0), 6: (0, 0, 720), 30: (0, 0, 720)}, axes=(2,))
+    pin.parent, pin.location.x = crank, 1
+    piston.constraints.new("COPY_LOCATION").target = pin
+    before = [matrices(obj, BETWEEN) for obj in (crank, piston)]
+    api.bake([crank, piston])
+    assert degrees_off(before[0], matrices(crank, BETWEEN)) < 0.5
+    assert np.abs(before[1] - matrices(piston, BETWEEN)).max() < 0.01
+
+
+def test_location_keys_outside_a_short_range_stay():
+    prop = empty()
+    key_values(prop, "location", {1: (0, 0, 0), 48: (9, 0, 0)})
+    prop.constraints.new("COPY_LOCATION").target = moving_target()
+    before = matrices(prop, range(10, 31))
+    api.bake([prop], frame_start=10, frame_end=30)
+    assert np.abs(before - matrices(prop, range(10, 31))).max() < 2e-3
+    assert matrices(prop, [1, 48])[:, 0, 3].tolist() == [0, 9]
+
+
+@pytest.mark.parametrize("frames", [{"frame_start": 15, "frame_end": 25}, {"current_frame": True}])
+def test_the_euler_keys_of_an_ik_mate_stay_outside_the_frames(frames):
+    thigh, shin = rig().pose.bones
+    key(thigh, {1: (0, 0, 720), 40: (30, 0, 740)})
+    ik = shin.constraints.new("IK")
+    ik.target = moving_target()
+    bpy.context.scene.frame_set(20)
+    api.bake([shin], **frames)
+    assert np.degrees(motion.channel_values(thigh, [1, 40])) == pytest.approx(np.array([(0, 0, 720), (30, 0, 740)]))
+    assert abs(np.degrees(motion.channel_values(thigh, [20])[0, 2]) - 730) <= 180
+
+
+def test_a_prop_that_grows_from_nothing():
+    prop = empty()
+    prop.constraints.new("COPY_ROTATION").target = moving_target()
+    key_values(prop, "scale", {1: (0, 0, 0), 10: (1, 1, 1)})
+    before = matrices(prop, range(2, 40))
+    assert not api.bake([prop]).warned and prop.constraints[0].mute
+    assert degrees_off(before, matrices(prop, range(2, 40))) < 0.15
+
+
+def test_a_rigid_body_that_a_driver_lets_go():
+    bpy.context.scene.frame_end = 30
+    bpy.ops.mesh.primitive_cube_add()
+    bpy.ops.rigidbody.object_add()
+    box = bpy.context.object
+    box.driver_add("rigid_body.kinematic").driver.expression = "frame < 10"
+    before = matrices(box, range(1, 31))
+    bpy.context.scene.frame_set(1)
+    api.bake([box])
+    bpy.context.scene.rigidbody_world.enabled = False
+    assert before[-1, 2, 3] < -1 and np.abs(before - matrices(box, range(1, 31))).max() < 2e-3
+
+
+def test_a_driver_that_may_not_run_is_named(tmp_path):
+    empty().driver_add("rotation_euler", 2).driver.expression = '__import__("math").sin(frame)'
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "a.blend"))
+    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "a.blend"), use_scripts=False)
+    assert warning_codes(api.bake(api.everything())) == {"Prop": ["script_not_run"]}

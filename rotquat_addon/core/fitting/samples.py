@@ -24,7 +24,10 @@ from .spline import PINNED, Data, solve
 _BATCH_SAMPLES = 30_000
 _FIRST_SPACING = 256  # Samples.
 _SLOPE_PULL = 0.02
-_NOISE, _NOISE_SHARE = 2e-6, 1e-3  # What bakes and exports leave in a hold: of the values, and of the allowance.
+_NOISE, _NOISE_SHARE = (
+    (2e-6, 1e-4),
+    1e-3,
+)  # What bakes and exports leave in a hold: of the values, and of the allowance.
 _ORDER = 3.5  # On real motion, the error grows with about this power of a segment's length.
 _RUNS = (2, 3, 4, 2, 3, 5, 4, 3, 6, 2, 5, 3, 4, 7)  # The lengths of the runs to try, in turn.
 FULL_EFFORT = len(_RUNS)
@@ -58,11 +61,13 @@ def fit_samples(tracks: Sequence[Samples], effort: int = FULL_EFFORT) -> list[Fi
     return [fits[index] for index in range(len(tracks))]
 
 
-def continuous(poses: Array, mode: str) -> Array:
-    """Values in `mode` that go the short way from each of the quaternions (4, n) to the next."""
+def continuous(poses: Array, mode: str, near: Array | None = None) -> Array:
+    """Values in `mode` that go the short way from each of the quaternions (4, n) to the next. Angles start `near`."""
     if mode != "QUATERNION":
         form = form_of(mode)
-        return form.chain(poses, np.zeros(poses.shape[1], int), np.array(form.identity)[:, None])
+        return form.chain(
+            poses, np.zeros(poses.shape[1], int), np.array(form.identity)[:, None] if near is None else near
+        )
     values = poses.copy()
     values[:, 1:] *= np.where(np.logical_xor.accumulate(dot(poses[:, 1:], poses[:, :-1]) < 0), -1, 1)
     return -values if values[0, np.abs(values[0]).round(5).argmax()] < 0 else values  # As in `rest_signs`.
@@ -103,7 +108,7 @@ class _Search:
 
         firsts, loops = np.flatnonzero(self._first), [track.loops for track in tracks]
         typical, size = (np.maximum.reduceat(p, firsts)[self._track] for p in (self._allowed, np.abs(values).max(0)))
-        noise = np.minimum(np.maximum(_NOISE * size, _NOISE_SHARE * typical), self._allowed / 10)
+        noise = np.minimum(np.clip(_NOISE_SHARE * typical, *np.outer(_NOISE, size)), self._allowed / 10)
         by_channel = holds(values, noise, last, self._steps, by_axis=not self._form)
         values, held = levelled(values, by_channel), by_channel.all(axis=0)
         hold_ends = (by_channel != np.roll(by_channel, 1, axis=1)).any(axis=0)

@@ -8,15 +8,15 @@ from typing import Any
 
 import bpy
 import numpy as np
-from bpy.types import Action, Object
+from bpy.types import Object
 
-from ...blender.channelbag import Channelbag
 from ...blender.journal import Journal
 from ...blender.pose import Pose
 from ...core.arrays import Array
 from ...core.curves import LAST_FRAME
 from ...index.file import FileIndex
 from ..common.change import Locate, itself
+from .actions import actions_to_bake
 from .model import BakeTarget, Clip
 
 PLAIN_LAYER = (("action_blend_type", "REPLACE"), ("action_influence", 1), ("action_extrapolation", "HOLD"))
@@ -58,33 +58,17 @@ def plan_clips(
     by_object: dict[Object, list[BakeTarget]] = defaultdict(list)
     for baked in (baked for baked in targets if not baked.skip):
         by_object[baked.target.obj].append(baked)
-    by_action: dict[Action, dict[Object, Channelbag]] = defaultdict(dict)
-    for obj in by_object if all_actions else ():
-        for channelbag in playable(obj, index):
-            by_action[channelbag.action].setdefault(obj, channelbag)
     clips = []
-    for action, channelbags in by_action.items():
+    for action, cast, objects in actions_to_bake(by_object, index) if all_actions else ():
         first, last = action.frame_range[:]
-        own = [baked for obj in channelbags for baked in by_object[obj]]
-        clips.append(Clip(_range(np.floor(first), np.ceil(last)) / stretch, own, action, channelbags, stretch=stretch))
-    with_actions = {obj for clip in clips for obj in clip.channelbags}
+        own = [baked for obj in objects for baked in by_object[obj]]
+        clips.append(Clip(_range(np.floor(first), np.ceil(last)) / stretch, own, action, cast, stretch=stretch))
+    with_actions = {obj for clip in clips for obj in clip.objects}
     if rest := [baked for obj, own in by_object.items() if obj not in with_actions for baked in own]:
         clips.append(Clip(frames, rest, on_screen=on_screen, stretch=stretch))
     if sum(len(clip.frames) * len(clip.targets) for clip in clips) > _MAX_SAMPLES:
         raise ValueError(f"a bake takes at most {_MAX_SAMPLES:,} frames times targets; bake fewer at once")
     return clips
-
-
-def playable(obj: Object, index: FileIndex) -> list[Channelbag]:
-    """The object's actions, less those that are a part of the rig."""
-    users = index.actions.by_object.get(obj, ())
-    rigging = {user.channelbag for user in users if user.kind == "constraint"}
-    own = (user for user in users if user.kind in ("active", "strip") or user.channelbag not in rigging)
-    return [
-        found
-        for found in dict.fromkeys(user.channelbag for user in own)
-        if found.channels and len(found.channels.fcurves)
-    ]
 
 
 def rest_pose(clips: list[Clip]) -> Pose:
@@ -97,10 +81,7 @@ def rest_pose(clips: list[Clip]) -> Pose:
 
 def play_alone(journal: Journal, clip: Clip, locate: Locate = itself) -> None:
     for obj, channelbag in clip.channelbags.items():
-        own = locate(obj)
-        if not own.animation_data:
-            journal.on_undo(own.animation_data_clear)
-        data = own.animation_data_create()
+        data = journal.animation_data(locate(obj))
         journal.assign(data, channelbag.action, channelbag.slot)
         for setting, value in (*PLAIN_LAYER, ("use_nla", False)):
             journal.set(data, setting, value)

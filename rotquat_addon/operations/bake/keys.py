@@ -7,6 +7,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.curves import DENSE, Track
+from ...core.evaluate import track_values
 from ...core.fitting import MIN_TOLERANCE, Refusal, Samples, fit_samples, fit_tracks
 from ...core.fitting.samples import continuous
 from ...core.splice import splice
@@ -58,8 +59,17 @@ class KeyPlanner:
             keys.keys[name] = replace(fit.keys, cycle=cycle)
             if name in keys.poses:
                 keys.fits[name] = replace(fit, kept=(float(clip.times[0]), float(clip.times[-1])))
-            outside += [(clip, baked, name, own)] if own and baked.mode == "QUATERNION" else []
+            if name.endswith("quaternion") and own:
+                outside.append((clip, baked, name, own))
+            elif not clip.action and not name.endswith("quaternion") and self._has_keys_outside(clip, baked, name):
+                keys.among.add(name)
         self._keep_outside(outside)
+
+    def _has_keys_outside(self, clip: Clip, baked: BakeTarget, name: str) -> bool:
+        users = (user for user in self._index.actions.by_object.get(baked.target.obj, ()) if user.kind == "active")
+        bags = (user.channelbag for user in users if not blends_over_strips(user.struct))
+        ranges = [curve.range()[:] for bag in bags for curve in bag.curves(baked.target.prefix, name)]
+        return any(first < clip.times[0] or last > clip.times[-1] or len(clip.times) == 1 for first, last in ranges)
 
     def _users(self, clip: Clip, baked: BakeTarget) -> list[ActionUser]:
         own = clip.channelbags.get(baked.target.obj)
@@ -119,10 +129,12 @@ class KeyPlanner:
         times = np.unique(np.concatenate([track.key_times() for _, track in tracks])) if tracks else np.empty(0)
         keys.keys_before = keys.keys_before or len(times)
         stops = motion.times if every_frame else _posed(times)
-        values = continuous(_poses(baked, motion)[name].T, baked.mode)
-        samples = Samples(motion.times, values, baked.mode, self._allowed(baked, name, values), stops)
         active = (track for user, track in tracks if user.kind == "active" and not blends_over_strips(user.struct))
-        return samples, None if clip.action else next(active, None)
+        own = None if clip.action else next(active, None)
+        # Angles that go in among the old ones must have the same whole turns.
+        near = track_values(own, motion.times[:1]) if own and own.mode == baked.mode != "QUATERNION" else None
+        values = continuous(_poses(baked, motion)[name].T, baked.mode, near)
+        return Samples(motion.times, values, baked.mode, self._allowed(baked, name, values), stops), own
 
     def _keep_outside(self, entries: list[tuple[Clip, BakeTarget, str, Track]]) -> None:
         """The active action's own keys go on playing outside the baked frames."""

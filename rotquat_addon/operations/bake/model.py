@@ -1,5 +1,6 @@
 """What a bake is made of."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -7,11 +8,15 @@ import numpy as np
 from bpy.types import Action, Object
 
 from ...blender.channelbag import Channelbag
+from ...blender.target import Target
 from ...core.arrays import Array
 from ...core.curves import Keys
 from ...core.fitting import Fit
 from ...core.transforms import Channels
+from ...index.file import FileIndex
 from ..common.change import Change
+
+SUFFIX = "Baked"  # Of the new actions' names.
 
 
 @dataclass(eq=False)
@@ -32,6 +37,10 @@ class BakeTarget(Change):
     def is_constrained(self) -> bool:
         return bool(self.constraints or self.group)
 
+    def sources(self, index: FileIndex) -> Iterable[Target]:
+        """All whose motion can get into its keys."""
+        return index.inputs.upstream([self.target]) if self.is_constrained else [self.target]
+
 
 class Motion(NamedTuple):
     """A target's samples."""
@@ -51,6 +60,7 @@ class BakedKeys:
     keys: dict[str, Keys] = field(default_factory=dict)
     # Properties that get one key among others: those of this fit, or the ones already there.
     insert: dict[str, Fit | None] = field(default_factory=dict)
+    among: set[str] = field(default_factory=set)  # Properties whose own curves stay outside the clip.
     keys_before: int = 0
 
 
@@ -61,7 +71,7 @@ class Clip:
     frames: Array  # The scene's. With time stretching they differ from the times of the keys.
     targets: list[BakeTarget]
     action: Action | None = None
-    channelbags: dict[Object, Channelbag] = field(default_factory=dict)  # What each object plays of `action`.
+    channelbags: dict[Object, Channelbag] = field(default_factory=dict)  # What plays of `action`, on any object.
     on_screen: bool = False  # Just the current pose, unkeyed changes included.
     stretch: float = 1
     motions: dict[BakeTarget, Motion] = field(default_factory=dict)

@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 
+from ...blender import history
 from ...blender.journal import Journal
 from ...blender.pose import Pose
+from ...blender.target import Target
 from ...index.file import FileIndex
 from ...options import Options
 from ...replay.recording import Recorder, compare
@@ -33,6 +35,7 @@ class Run:
         self._clips, self._scene, self._targets, self._rest = clips, scene, scene.targets, rest_pose(clips)
         self._index, self._dependants, self._options = index, dependants, options
         going_ahead = [baked.target for baked in scene.targets if not baked.skip]
+        going_ahead += [Target.of(obj) for obj in dict.fromkeys(obj for clip in clips for obj in clip.channelbags)]
         self._replay = Replay(index, going_ahead, options.radians) if options.verify else None
 
     def bake_scene(self) -> Steps[Outcome]:
@@ -110,8 +113,10 @@ class Run:
                     journal.set(old, "use_fake_user", True)
             for baked in own:
                 rows[baked] = replace(rows[baked], actions=(*rows[baked].actions, *action_rows(baked, clip, written)))
-        write_settings(journal, targets, clips, index)
+        muted = write_settings(journal, targets, clips, index)
         for baked in targets:
             make_lasting(journal, baked, index.rights)
+            if muted[baked]:
+                history.record_muted(journal, baked.target.struct, muted[baked])
         follow_in_keying_sets(journal, targets)
         return rows

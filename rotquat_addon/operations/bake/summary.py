@@ -4,15 +4,20 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+import bpy
+from bpy.types import Object
+
 from ...blender import compat
+from ...blender.channelbag import Channelbag
 from ...blender.target import prefix_of, rotation_property
 from ...grouping import grouped
+from ...index.actions import ActionUser
 from ...index.file import FileIndex
 from ...reasons import warning
 from ...replay.recording import Difference
 from ...report import ActionResult, TargetResult, some_names
 from ..common.results import action_result
-from .clips import playable
+from .actions import playable
 from .keys import TIGHTNESS
 from .model import BakeTarget, Clip
 from .write import Written, drivers_to_mute
@@ -29,6 +34,12 @@ def with_notes(targets: list[BakeTarget], clips: list[Clip], index: FileIndex) -
     }
     for baked, cause in _upset_actions([baked for baked in targets if not first[baked].action], first, index):
         told[baked].warn("actions_upset", cause)
+    staying = (baked for baked in targets if baked.is_constrained and not baked.is_visual and not baked.is_simulated)
+    for own in grouped(staying, lambda baked: baked.target.obj).values():
+        names = some_names(baked.target.bone_name or baked.target.obj.name for baked in own)
+        told[own[0]].warn("constraints_stay", f"Keys cannot stand in for the constraints of {names}, which stay on.")
+    for baked, cause in _blocked_scripts(targets, index):
+        told[baked].warn("script_not_run", cause)
     return told
 
 
@@ -60,22 +71,45 @@ def _upset_actions(
     targets: list[BakeTarget], clips: dict[BakeTarget, Clip], index: FileIndex
 ) -> Iterator[tuple[BakeTarget, str]]:
     """One warning for each object, naming the actions that key anything that its baked targets followed."""
-    for obj, own in grouped(targets, lambda baked: baked.target.obj).items():
-        playing = {user.channelbag for user in index.actions.by_object.get(obj, ()) if user.in_stack}
-        if not (idle := [found for found in playable(obj, index) if found not in playing]):
-            continue
+    idle = {obj: _idle(obj, clips[targets[0]], index) for obj in index.actions.by_object} if targets else {}
+    for obj, own in grouped(targets if any(idle.values()) else (), lambda baked: baked.target.obj).items():
         cut = [b for b in own if b.is_visual or drivers_to_mute(b, clips[b].baked[b], index)]
-        followed = {t.prefix for t in index.inputs.upstream(baked.target for baked in cut) if t.obj == obj}
-        switched = [baked for baked in own if baked.mode != baked.old_mode]
-        upset = [
-            found.action.name
-            for found in idle
-            if any(prefix_of(curve.data_path) in followed for curve in found.channels.fcurves)
-            or any(found.playing(baked.target.prefix, old) for baked in switched for old, _ in baked.renames)
-        ]
+        switched, upset = [baked for baked in own if baked.mode != baked.old_mode], []
+        followed = grouped(index.inputs.upstream(baked.target for baked in cut), lambda target: target.obj)
+        for player in dict.fromkeys([obj, *followed]):
+            prefixes = {target.prefix for target in followed.get(player, ())}
+            renamed = [(b.target.prefix, old) for b in switched if player == obj for old, _ in b.renames]
+            upset += [
+                found.action.name
+                for found in idle.get(player, ())
+                if not prefixes.isdisjoint(map(prefix_of, found.by_path))
+                or any(found.playing(*path) for path in renamed)
+            ]
         if upset:
             cause = f"These actions were not baked, and no longer play as they did: {some_names(upset, len(upset))}."
             yield (cut or switched)[0], cause
+
+
+def _idle(obj: Object, clip: Clip, index: FileIndex) -> list[Channelbag]:
+    """The object's actions that do not play on any frame of the clip."""
+
+    def is_outside(user: ActionUser) -> bool:
+        return user.kind == "strip" and (
+            user.struct.frame_start > clip.times[-1] or user.struct.frame_end < clip.times[0]
+        )
+
+    playing = {user.channelbag for user in index.actions.by_object[obj] if user.in_stack and not is_outside(user)}
+    return [found for found in playable(obj, index) if found not in playing]
+
+
+def _blocked_scripts(targets: list[BakeTarget], index: FileIndex) -> Iterator[tuple[BakeTarget, str]]:
+    """One warning, if something that the targets follow has a driver that Blender may not be running."""
+    scripted = set(index.drivers.scripted) if bpy.app.autoexec_fail else set()
+    for target in index.inputs.upstream(baked.target for baked in targets) if scripted else ():
+        if ref := next((ref for ref in index.drivers.on.get(target, ()) if ref in scripted), None):
+            baked = next((baked for baked in targets if baked.target == target), targets[0])
+            yield baked, f"Scripts are off, so the bake may lack what Python in {ref} does."
+            return
 
 
 def warn_of_scene(rows: dict[BakeTarget, TargetResult], difference: Difference, limit: float) -> None:

@@ -8,21 +8,22 @@ import numpy as np
 from bpy.types import Action, Object
 
 from ...blender import compat
+from ...blender.channelbag import Channelbag
 from ...blender.journal import Journal
 from ...blender.pose import keyed_paths, players_of
+from ...blender.read import by_channel
 from ...blender.target import MODE_NUMBERS, MODE_PROPERTY
-from ...blender.write import OBJECT_GROUP, CurveStyle, Editor, single_channel_keys, unbake
+from ...blender.write import OBJECT_GROUP, CurveStyle, Editor, overwrite, single_channel_keys, unbake
 from ...core.curves import Interpolation, Keys
 from ...core.fitting.samples import continuous
 from ...index.file import FileIndex
 from ..common.change import Locate, itself, switch
-from ..common.copies import ActionCopies, result_name
+from ..common.copies import ActionCopies, result_name, source_name
 from .clips import PLAIN_LAYER
-from .model import BakedKeys, BakeTarget, Clip
+from .model import SUFFIX, BakedKeys, BakeTarget, Clip
 from .targets import blends_over_strips, switch_paths
 
 Written = dict[Object, tuple[Action, compat.Slot]]
-_SUFFIX = "Baked"
 
 
 def write_clip(
@@ -33,15 +34,17 @@ def write_clip(
     for baked in targets:
         by_object[baked.target.obj].append(baked)
     written: Written = {}
-    copies = ActionCopies(journal, _SUFFIX)
+    copies = ActionCopies(journal, SUFFIX)
     for obj, own in by_object.items():
         driven = {curve.data_path for curve in obj.animation_data.drivers} if obj.animation_data else set()
         animated = index.actions.animated_paths(obj, bool(clip.action)) - driven | keyed_paths(obj)
         pins = {baked: {path: v for path, v in pinned_paths(baked).items() if path in animated} for baked in own}
-        if clip.action:
-            written[obj] = copies.take(clip.channelbags[obj], obj)
+        if channelbag := clip.channelbags.get(obj):
+            written[obj] = copies.take(channelbag, obj)
             written[obj][0].use_fake_user = True
-            _replace_action(journal, locate(obj), clip, *written[obj])
+            _replace_action(journal, locate(obj), channelbag, *written[obj])
+        elif clip.action:
+            written[obj] = _following_action(journal, obj, clip, locate)
         elif any(clip.baked[baked].keys or pins[baked] for baked in own):
             written[obj] = _new_action(journal, obj, locate(obj), clip, index)
         else:
@@ -57,14 +60,16 @@ def write_clip(
 
 def write_settings(
     journal: Journal, targets: list[BakeTarget], clips: list[Clip], index: FileIndex, locate: Locate = itself
-) -> None:
+) -> dict[BakeTarget, list[str]]:
+    """Returns the constraints and drivers that are muted on each."""
+    muted = {}
     first_keys = {baked: keys for clip in reversed(clips) for baked, keys in clip.baked.items()}
     for baked in targets:
         keys, struct = first_keys[baked], locate(baked.target.struct)
-        for curve in drivers_to_mute(baked, keys, index):
-            journal.set(locate(curve), "mute", True)
-        for constraint in baked.constraints if baked.is_visual else ():
-            journal.set(locate(constraint), "mute", True)
+        drivers, constraints = drivers_to_mute(baked, keys, index), baked.constraints if baked.is_visual else []
+        muted[baked] = [*(constraint.name for constraint in constraints), *(curve.data_path for curve in drivers)]
+        for switched in (*drivers, *constraints):
+            journal.set(locate(switched), "mute", True)
         if baked.is_visual and baked.is_simulated and struct.rigid_body:
             journal.set(struct.rigid_body, "kinematic", True)
         for name in keys.keys.keys() & {"location", "scale"}:
@@ -72,7 +77,8 @@ def write_settings(
         switch(journal, baked, locate)
         for name, pose in keys.poses.items():
             values = keys.keys[name].points[:, 0, 1] if name in keys.keys else continuous(pose.T, baked.mode)[:, 0]
-            setattr(struct, name, values.tolist())
+            journal.set(struct, name, values.tolist())
+    return muted
 
 
 def drivers_to_mute(baked: BakeTarget, keys: BakedKeys, index: FileIndex) -> list[Any]:
@@ -91,21 +97,34 @@ def pinned_paths(baked: BakeTarget) -> dict[str, float]:
     return paths | ({"rigid_body.kinematic": 1} if baked.is_visual and baked.is_simulated else {})
 
 
-def _replace_action(journal: Journal, obj: Object, clip: Clip, action: Action, slot: compat.Slot) -> None:
+def _replace_action(journal: Journal, obj: Object, old: Channelbag, action: Action, slot: compat.Slot) -> None:
     for player in players_of(obj):
-        if player.action == clip.action:
+        if (player.action, compat.slot_of(player)) == (old.action, old.slot):
             journal.assign(player, action, slot)
+
+
+def _following_action(journal: Journal, obj: Object, clip: Clip, locate: Locate) -> tuple[Action, compat.Slot]:
+    """For an object that follows the clip's action on another. It plays the new one if that is the one on show."""
+    assert clip.action
+    is_alone = clip.objects == [obj]
+    action = journal.adopt(bpy.data.actions.new(result_name(clip.action, SUFFIX) + f" ({obj.name})" * (not is_alone)))
+    action.use_fake_user, slot = True, compat.only_slot(action, None, obj.name)
+    leaders = (locate(leader).animation_data for leader in clip.channelbags)
+    if any(
+        data and data.action and source_name(data.action, SUFFIX) == source_name(clip.action, SUFFIX)
+        for data in leaders
+    ):
+        journal.assign(journal.animation_data(locate(obj)), action, slot)
+    return action, slot
 
 
 def _new_action(
     journal: Journal, original: Object, obj: Object, clip: Clip, index: FileIndex
 ) -> tuple[Action, compat.Slot]:
     """A copy of the active action, so that its other channels go on as they did."""
-    if not obj.animation_data:
-        journal.on_undo(obj.animation_data_clear)
-    data = obj.animation_data_create()
+    data = journal.animation_data(obj)
     old, slot = compat.active_action(data)
-    name = result_name(old or original, _SUFFIX)
+    name = result_name(old or original, SUFFIX)
     if blends_over_strips(data):
         _push_down(journal, obj, (*index.references.scene_frames(original), *clip.times[[0, -1]].tolist()))
         old = None
@@ -154,8 +173,10 @@ def _write_keys(
     }
     new |= {prefix + name: fit.keys for name, fit in keys.insert.items() if fit}
     kept = {prefix + name for name, fit in keys.insert.items() if fit is None}
-    if len(clip.times) == 1 and not clip.action:
-        kept |= {prefix + "location", prefix + "scale"} & new.keys()
+    for name in keys.among:
+        curves = by_channel(existing.get(prefix + name, ()), len(keys.keys[name].points))
+        if curves and not any(curve.mute or len(curve.modifiers) for curve in curves.values()):
+            kept.add(prefix + name)
     for path in {*new, *(prefix + old for old, _ in baked.renames if old)} - kept:
         for curve in existing.get(path, ()):
             editor.remove(curve)
@@ -163,8 +184,16 @@ def _write_keys(
         if path not in kept:
             editor.add(path, own, style)
     for name, own in keys.keys.items():
-        if name in keys.insert or prefix + name in kept:
-            _insert(editor, prefix + name, own, style, name in keys.poses)
+        if name in keys.insert or (prefix + name in kept and len(own.times) == 1):
+            _insert(editor, prefix + name, own, style, name.endswith("quaternion"))
+        elif prefix + name in kept:
+            curves = by_channel(existing[prefix + name], len(own.points))
+            for index in range(len(own.points)):
+                overwrite(
+                    curves.get(index) or compat.new_fcurve(editor.channels, prefix + name, index, style.group),
+                    own,
+                    index,
+                )
 
 
 def _insert(editor: Editor, path: str, key: Keys, style: CurveStyle, is_quaternion: bool) -> None:

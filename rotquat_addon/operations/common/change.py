@@ -79,7 +79,8 @@ def why_no_new_keys(target: Target, rights: Rights) -> Skip | None:
 
 
 def switch(journal: Journal, change: Change, locate: Locate = itself) -> None:
-    journal.set_mode(locate(change.target.struct), change.mode)
+    if (struct := locate(change.target.struct)).rotation_mode != change.mode:
+        journal.set_mode(struct, change.mode)
     for setting in change.settings:
         if (struct := locate(setting.struct)) is not None:
             journal.set(struct, setting.name, setting.value)

@@ -1,5 +1,7 @@
 """Copies of actions, for results that leave the original in the file."""
 
+import re
+
 from bpy.types import Action, Object
 
 from ...blender import compat
@@ -8,7 +10,12 @@ from ...blender.journal import Journal
 
 
 def result_name(source: Action | Object, suffix: str) -> str:
-    return f"{source.name.removesuffix(f' {suffix}')} {suffix}"
+    return f"{source_name(source, suffix)} {suffix}"
+
+
+def source_name(source: Action | Object, suffix: str) -> str:
+    """Its name, without what earlier results added to it."""
+    return re.sub(rf" {suffix}(\.\d+)?$", "", source.name)
 
 
 class ActionCopies:

@@ -18,9 +18,7 @@ from ...core.splice import negated, padded
 
 def write(journal: Journal, target: Target, keys: dict[str, Keys]) -> None:
     obj = target.obj
-    if not obj.animation_data:
-        journal.on_undo(obj.animation_data_clear)
-    data = obj.animation_data_create()
+    data = journal.animation_data(obj)
     action = data.action or journal.adopt(bpy.data.actions.new(f"{obj.name}Action"))
     if not data.action or (compat.SLOTTED and not compat.slot_of(data)):
         journal.assign(data, action, action.slots.new("OBJECT", obj.name) if compat.SLOTTED else None)
