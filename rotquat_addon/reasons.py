@@ -35,7 +35,7 @@ FINDINGS = ("wrong_mode", "quaternion_flip", "stale_curves", "stale_pose")
 # Code: what to do. These are public too.
 ADVICE = {
     "unstable": "Any rounding does that, so look at how it is rigged.",
-    "unverified": "Play the scene to check it, or run with the check on.",
+    "unverified": "RotQuat did not play that, so play it to check.",
     "outside_range": "That only matters if the frame range grows.",
     "unkeyed_axis": "If that is wrong, undo, key the axis there, and run again.",
     "locks_differ": "Check that they still hold what they should.",

@@ -132,10 +132,15 @@ def prefix_of(path: str) -> str:
     return found[0] + "." if found else ""
 
 
+def split_stem(path: str) -> tuple[str, str]:
+    """The path to the struct that has the property, and the last step."""
+    found = _CUSTOM.search(path)
+    return (path[: found.start()], found[0]) if found else path.rpartition(".")[::2]
+
+
 def split_property(block: ID, path: str) -> tuple[Any, str]:
     """The struct that has the property at `path`, and the path's last step. A ValueError if there is none."""
-    found = _CUSTOM.search(path)
-    stem, name = (path[: found.start()], found[0]) if found else path.rpartition(".")[::2]
+    stem, name = split_stem(path)
     return block.path_resolve(stem) if stem else block, name
 
 

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import bpy
-from bpy.types import ID, FCurve, Object
+from bpy.types import ID, FCurve, Object, Scene
 
 from ..blender.target import PROPERTIES, Place, Target, prefix_of, resolve, split_path
 
@@ -71,8 +71,9 @@ class Drivers:
         """Returns the objects and bones that the variable hands over whole."""
         path, handed = variable.targets[0].data_path, []
         for start in _starts(variable):
-            if found := rotation_read(start, path):
-                self.reading[found[0]].append(replace(ref, property=found[1]))
+            if reads := rotations_read(start, path):
+                for target, name in reads:
+                    self.reading[target].append(replace(ref, property=name))
                 continue
             handed.append(resolve(start, path and path + "."))
             for channel in ("location", "scale"):
@@ -123,13 +124,20 @@ def sources_of(ref: DriverRef) -> Iterator[Target]:
                 yield target
 
 
-def rotation_read(start: Any, path: str) -> tuple[Target, str] | None:
-    """The target and the rotation property that a path reads, if any."""
+def reads_scene(ref: DriverRef) -> bool:
+    return any(v.type == "CONTEXT_PROP" or isinstance(v.targets[0].id, Scene) for v in ref.curve.driver.variables)
+
+
+def rotations_read(start: Any, path: str) -> list[tuple[Target, str]]:
+    """The targets and the rotation property that a path reads. Markers can give a scene several cameras."""
+    if isinstance(start, Scene) and path.startswith("camera."):
+        cameras = dict.fromkeys([start.camera, *(marker.camera for marker in start.timeline_markers)])
+        return [read for camera in cameras if camera for read in rotations_read(camera, path.removeprefix("camera."))]
     # `rotation_euler[2]`, `rotation_euler.z` and `rotation_euler["z"]` all read rotation_euler.
     for stem in (path, *(path.rpartition(mark)[0] for mark in "[.")):
         if (parts := split_path(stem)) and (target := resolve(start, parts[0])):
-            return target, parts[1]
-    return None
+            return [(target, parts[1])]
+    return []
 
 
 def data_blocks() -> Iterator[Any]:

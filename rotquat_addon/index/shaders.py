@@ -8,7 +8,7 @@ import bpy
 from bpy.types import ID, Object, Scene
 
 from ..blender.target import Target
-from .drivers import rotation_read
+from .drivers import rotations_read
 from .references import References, reachable
 
 
@@ -17,8 +17,8 @@ def shader_reads(references: References) -> dict[Target, list[tuple[str, str]]]:
     found = defaultdict(list)
     for block, node in _attribute_nodes():
         for start in _starts(block, node.attribute_type, references):
-            if read := rotation_read(start, node.attribute_name):
-                found[read[0]].append((read[1], block.name))
+            for target, name in rotations_read(start, node.attribute_name):
+                found[target].append((name, block.name))
     return found
 
 

@@ -117,7 +117,14 @@ class Recorder:
             world, own = np.concatenate([world, more], axis=1), np.concatenate([own, more], axis=1)
             counts = np.append(counts, np.ones(len(self._copies), int))
         places, driven = [*self._places, *self._copies], [value.place for value in self._values]
-        reach = _reach(world[..., :3, 3], counts)
+        origins = world[..., :3, 3]
+        reach = _reach(origins, counts)
+        # An object far out from its parent shifts by that much more for the same turn.
+        starts = dict(zip(self._objects.values(), self._starts.tolist(), strict=True))
+        if pairs := [(start, starts[obj.parent]) for obj, start in starts.items() if obj.parent in starts]:
+            children, parents = np.transpose(pairs)
+            arms = np.linalg.norm(origins[:, children] - origins[:, parents], axis=2)
+            reach[children] = np.fmax(reach[children], arms.min(axis=0))
         return Recording(self.frames, places, world[:, :, :3], own[:, :, :3], reach, driven, self._numbers)
 
 

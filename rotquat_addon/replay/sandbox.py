@@ -21,7 +21,16 @@ from ..blender.target import Place, Target, rotation_property, split_property
 from ..core.arrays import Array
 from ..steps import Steps
 from .recording import Recorder, Recording, Value
-from .twins import constraints_in, driver_parts, matching_parts, repoint, repoint_driver, twin_of
+from .twins import (
+    constraints_in,
+    driver_parts,
+    follow_scene,
+    hand_over_self,
+    matching_parts,
+    repoint,
+    repoint_driver,
+    twin_of,
+)
 
 _NAME = "RotQuat Replay"
 _PER_PROBE = 50  # Blender looks through a driver's variables and an object's drivers for each new one.
@@ -36,15 +45,15 @@ class Sandbox:
     def __init__(self, journal: Journal, objects: list[Object], drivers: list[Watched], has_scripts: bool) -> None:
         self.journal, self._objects, self._has_scripts = journal, objects, has_scripts
         self._scene: Any = journal.adopt(bpy.data.scenes.new(_NAME))
-        shown = bpy.context.scene.render
-        self._scene.render.fps, self._scene.render.fps_base = shown.fps, shown.fps_base
+        follow_scene(self._scene, bpy.context.scene)
         self._mesh = journal.adopt(bpy.data.meshes.new(_NAME))
         self._twins: dict[Any, Any] = {obj: twin_of(obj, journal) for obj in objects}
+        self._sources = {**self._twins, bpy.context.scene: self._scene}  # What drivers and constraints point at.
         self._parts: dict[Any, Any] = {}
         self._copies: dict[tuple[Action, object], Action] = {}
         self._matched: set[Object] = set()
         for obj in objects:
-            repoint(self._twins[obj], self._twins)
+            repoint(self._twins[obj], self._sources)
         for first in range(0, len(self._objects), _PER_PROBE):
             self.demand([self._twins[obj] for obj in self._objects[first : first + _PER_PROBE]])
         self._on_objects = [entry for entry in drivers if entry[1] in self._twins]
@@ -158,8 +167,10 @@ class Sandbox:
         for index, (place, owner, curve) in enumerate(drivers):
             copy = own.from_existing(src_driver=curve)
             copy.data_path, copy.array_index = '["values"]', index
-            repoint_driver(copy, self._twins)
+            repoint_driver(copy, self._sources)
             self._parts.update(zip(driver_parts(curve), driver_parts(copy), strict=True))
+            if curve.driver.use_self:
+                hand_over_self(copy.driver, owner, curve.data_path)
             yield Value(place, probe, '["values"]', index, _limits(owner, curve.data_path))
 
 

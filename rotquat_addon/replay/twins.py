@@ -4,14 +4,15 @@ from collections.abc import Iterator
 from typing import Any
 
 import bpy
-from bpy.types import Object
+from bpy.types import Object, Scene
 
 from ..blender import compat
 from ..blender.journal import Journal
-from ..blender.pose import players_of
-from ..blender.target import DELTAS, ROTATIONS
+from ..blender.pose import curves_of, players_of
+from ..blender.target import DELTAS, ROTATIONS, split_stem
 
 _POINTERS = ("target", "pole_target", "space_object", "object")
+_FRAME = ("frame_current", "frame_float", "frame_subframe")
 _SIMULATIONS = ("CLOTH", "SOFT_BODY", "PARTICLE_SYSTEM", "DYNAMIC_PAINT", "FLUID")
 _TRANSFORM = ("rotation_mode", *ROTATIONS, *DELTAS, "location", "scale", "delta_location", "delta_scale")
 _PARENTING = ("parent", "parent_type", "parent_bone", "parent_vertices", "matrix_parent_inverse")
@@ -23,8 +24,8 @@ _STRIP = (
 
 
 def twin_of(obj: Any, journal: Journal) -> Object:
-    twin: Any = journal.adopt(_rebuilt(obj) if obj.rigid_body or obj.rigid_body_constraint else obj.copy())
-    if obj.pose and obj.data.pose_position == "REST":  # That would hide all that its bones do.
+    twin: Any = journal.adopt(_rebuilt(obj) if _is_simulated(obj) else obj.copy())
+    if obj.pose and (obj.data.pose_position == "REST" or obj.data.is_editmode):  # Either hides what its bones do.
         twin.data = journal.adopt(obj.data.copy())
         twin.data.pose_position = "POSE"
     for modifier in twin.modifiers:
@@ -36,6 +37,26 @@ def twin_of(obj: Any, journal: Journal) -> Object:
         if data.use_tweak_mode:
             data.use_tweak_mode = False
     return twin  # type: ignore[no-any-return]
+
+
+def _is_simulated(obj: Object) -> bool:
+    return bool(obj.rigid_body or obj.rigid_body_constraint)
+
+
+def blends_alike(obj: Object) -> bool:
+    """Whether its twin gets all of its NLA. Python can only make plain strips."""
+    strips = list(players_of(obj))[1:] if _is_simulated(obj) else []
+    return all(strip.action and not len(strip.fcurves) and not len(strip.modifiers) for strip in strips)
+
+
+def follow_scene(twin: Any, scene: Any) -> None:
+    """Gives the sandbox's scene the frame rate and the custom properties of the user's, with their keys."""
+    twin.render.fps, twin.render.fps_base = scene.render.fps, scene.render.fps_base
+    for name, value in scene.items():
+        if not hasattr(value, "to_dict"):  # Groups are the settings of add-ons.
+            twin[name] = value
+    if scene.animation_data and scene.animation_data.action:
+        compat.assign(twin.animation_data_create(), *compat.active_action(scene.animation_data))
 
 
 def _copy_settings(source: Any, copy: Any, names: tuple[str, ...]) -> None:
@@ -87,8 +108,21 @@ def repoint_driver(curve: Any, twins: dict[Any, Any]) -> None:
             variable.type = "SINGLE_PROP"
             variable.targets[0].id_type, variable.targets[0].id = "SCENE", bpy.context.scene
         for source in variable.targets:
-            if source.id in twins:
+            if source.id in twins and (not isinstance(source.id, Scene) or _moves_on(source.id, source.data_path)):
                 source.id = twins[source.id]
+
+
+def _moves_on(scene: Any, path: str) -> bool:
+    """Whether this is a value of the scene that its twin has too, and that changes with the frame."""
+    is_keyed = scene.animation_data and any(path.startswith(c.data_path) for c in curves_of(scene.animation_data))
+    return path.startswith(_FRAME) or bool(is_keyed and path.startswith("[") and '"]["' not in path)
+
+
+def hand_over_self(driver: Any, owner: Any, path: str) -> None:
+    """For a driver that is moved away from its owner, a variable takes the place of `self`."""
+    variable = driver.variables.new()
+    variable.name, driver.use_self, source = "self", False, variable.targets[0]
+    source.id_type, source.id, source.data_path = owner.id_type, owner, split_stem(path)[0] or "original"
 
 
 def constraints_in(obj: Any) -> Iterator[Any]:

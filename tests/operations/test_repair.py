@@ -3,7 +3,7 @@ import pytest
 
 from rotquat_addon import api
 from support import motion
-from support.playing import about, key_values, matrices, travel, warning_codes
+from support.playing import about, key_values, matrices, travel, use, warning_codes
 from support.scenes import driver, empty, key, push_down
 from support.state import file_state
 
@@ -132,3 +132,30 @@ def test_a_driver_that_reads_the_angle_stops_its_repair():
     key(obj, {1: (0, 0, 170), 9: (0, 0, -170)})
     driver(empty("Rack"), "location", 0, obj, "SINGLE_PROP", data_path="rotation_euler[2]")
     assert motion.skip_codes(api.repair_flips([obj], euler=True)) == {"Prop": "driver_reads_rotation"}
+
+
+def test_an_action_that_another_order_plays_too_is_left():
+    obj, other = empty(), empty("Other", "YZX")
+    key(obj, {1: (10, 80, 20), 2: (10, 88, 20), 3: (-170, 84, -160), 4: (-170, 76, -160)})
+    use(other, obj.animation_data.action)
+    before = file_state()
+    assert motion.skip_codes(api.repair_flips([obj], euler=True)) == {"Prop": "shared_action"}
+    assert file_state() == before
+
+
+def test_the_other_users_of_an_action_are_played_too():
+    obj, other, reader = flipping(), empty("Other", "QUATERNION"), empty("Reader")
+    use(other, obj.animation_data.action)
+    assert api.analyze([other]).targets[0].flips
+    driver(reader, "location", 0, other, "SINGLE_PROP", data_path="rotation_quaternion[0]")
+    assert motion.skip_codes(api.repair_flips([obj])) == {"Prop": "driver_reads_rotation"}
+    reader.animation_data_clear()
+    assert api.repair_flips([obj]).changed and total_travel(other) < 100
+
+
+def test_a_driver_that_would_read_a_stashed_action_stops_its_repair():
+    obj = flipping()
+    push_down(obj)
+    obj.animation_data.nla_tracks[0].mute = True
+    driver(empty("Reader"), "location", 0, obj, "SINGLE_PROP", data_path="rotation_quaternion[0]")
+    assert motion.skip_codes(api.repair_flips([obj])) == {"Prop": "driver_reads_rotation"}

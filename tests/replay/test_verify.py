@@ -10,7 +10,7 @@ from rotquat_addon.replay.blame import find_causes
 from rotquat_addon.replay.frames import MAX_BLEND_FRAMES, MAX_FRAMES
 from support import scenes
 from support.motion import convert_judged, skip_codes
-from support.playing import degrees_off, key_values, matrices, play, warning_codes
+from support.playing import degrees_off, key_values, matrices, play, put_aside, warning_codes
 from support.scenes import driver, empty, key, push_down, rig
 from support.state import file_state
 
@@ -310,3 +310,78 @@ def test_the_drivers_of_lone_objects_that_are_not_played_are_still_compared():
     driver(empty("Last"), "location", 0, source, "TRANSFORMS", transform_type="ROT_X")
     report = api.convert([source], mode="ZYX")
     assert list(skip_codes(report)) == ["Source"] and '"Last"' in report.skipped[0].skip.reason
+
+
+@pytest.mark.parametrize("state", ["rest position", "edit mode"])
+def test_a_rig_that_is_not_posed_hides_nothing(state):
+    squashed_child_of()
+    obj = bpy.context.view_layer.objects.active = bpy.data.objects["Rig"]
+    if state == "edit mode":
+        bpy.ops.object.mode_set(mode="EDIT")
+    else:
+        obj.data.pose_position = "REST"
+    assert list(skip_codes(api.convert(obj.pose.bones))) == ["Rig / lower"]
+    assert len(bpy.data.armatures) == 1
+
+
+@pytest.mark.parametrize("path", ["frame_current", '["held"]'])
+def test_a_driver_that_takes_its_time_from_the_scene_moves_on(path):
+    prop, scene = squashed_child_of(), bpy.context.scene
+    for frame in (1, 48):
+        scene["held"] = float(frame)
+        scene.keyframe_insert('["held"]', frame=frame)
+    scene.frame_set(1)
+    switch = prop.constraints[0].driver_add("influence").driver
+    source = switch.variables.new().targets[0]
+    source.id_type, source.id, source.data_path, switch.expression = "SCENE", scene, path, "var > 20"
+    assert list(skip_codes(api.convert(api.everything()))) == ["Rig / lower"]
+
+
+def test_a_child_of_under_the_scale_of_another_action_is_named():
+    squashed_child_of()
+    put_aside(obj := bpy.data.objects["Rig"], "Jump")
+    key(obj.pose.bones["lower"])
+    assert warning_codes(api.convert(obj.pose.bones)) == {"Rig / lower": ["unverified"]}
+
+
+def test_one_bad_fade_among_many():
+    bpy.context.scene.frame_end, obj = 4100, empty()
+    for number in range(80):
+        key(obj, {1: (70, 60, 110) if number == 41 else (10, 5, 1), 40: (10, 5, 1)})
+        push_down(obj, 1 + 50 * number, **({"blend_in": 4, "extrapolation": "NOTHING"} if number else {}))
+    assert skip_codes(api.convert([obj])) == {"Prop": "nla_blending"}
+
+
+def test_a_rigid_bodys_keyed_influence_is_said_to_be_unplayed():
+    bpy.ops.mesh.primitive_cube_add()
+    bpy.ops.rigidbody.object_add()
+    key(obj := bpy.context.object)
+    push_down(obj, use_animated_influence=True)
+    assert warning_codes(api.convert([obj])) == {"Cube": ["unverified"]}
+
+
+def test_a_random_driver_elsewhere_is_no_reason_to_warn(capfd):
+    allow_scripts()
+    key(obj := empty())
+    flicker = bpy.data.lights.new("Candle", "POINT").driver_add("energy").driver
+    flicker.use_self, flicker.expression = True, "noise.random() + self.shadow_soft_size"
+    assert not api.convert([obj]).warned
+    assert "Traceback" not in capfd.readouterr().err
+
+
+def test_a_camera_far_out_on_a_boom_counts_by_its_angle():
+    boom, camera = empty("Boom"), empty("Camera")
+    camera.parent, camera.location.y = boom, 800
+    for curve in key(boom, {1: (10, 0, 30), 48: (10, 0, 30.02)}):
+        curve.modifiers.new("NOISE").strength = 0.001
+    report = api.convert([boom])
+    assert not report.warned and report.scene_difference.degrees < 0.06
+
+
+def test_each_camera_of_the_markers_may_be_the_scenes():
+    scene, cameras = bpy.context.scene, [bpy.data.objects.new(name, bpy.data.cameras.new(name)) for name in "AB"]
+    for frame, camera in enumerate(cameras):
+        scene.timeline_markers.new(camera.name, frame=20 * frame).camera = scene.camera = camera
+    source = empty().driver_add("location", 0).driver.variables.new().targets[0]
+    source.id_type, source.id, source.data_path = "SCENE", scene, "camera.rotation_euler[2]"
+    assert skip_codes(api.convert(cameras)) == dict.fromkeys("AB", "driver_reads_rotation")

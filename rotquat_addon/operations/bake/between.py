@@ -97,6 +97,7 @@ def _middles(motion: Motion, widest: float, finest: float, by_bend: bool) -> Arr
     """Of the steps to halve. One far longer than its neighbour is halved too: it could hide a turn."""
     widths = np.diff(motion.times)
     beside = np.minimum(np.append(np.inf, widths[:-1]), np.append(widths[1:], np.inf))
+    beside[[0, -1]] /= 2  # An end has no second neighbour to show a bend.
     coarse = (_turns(motion) > MAX_STEP) | (widths > 1.001 * np.minimum(widest, 2 * beside))
     if by_bend:
         is_bent = _bends(motion) > _MAX_BEND
@@ -126,7 +127,7 @@ def _bends(motion: Motion) -> Array:
         along = dot(other, here)
         across = np.sign(along) * (other - along * here)
         speeds.append(across / np.sinc(np.arccos(np.minimum(np.abs(along), 1)) / np.pi) / width)
-    return np.asarray(np.linalg.norm(speeds[1] - speeds[0], axis=0) * np.minimum(widths[:-1], widths[1:]))
+    return np.asarray(np.linalg.norm(speeds[1] - speeds[0], axis=0) * np.maximum(widths[:-1], widths[1:]))
 
 
 def _poses(motions: Iterable[Motion]) -> Array:

@@ -21,6 +21,7 @@ from ...core.survey import gimbal_distances, survey_values, wrapping_axes
 from ...index.drivers import DriverRef
 from ...index.file import FileIndex
 from ...reasons import mechanism_skip
+from ...report import some_names
 from .change import Change, Setting
 
 # Settings that follow the order of the constraint's owner while on AUTO.
@@ -72,6 +73,17 @@ class Dependants:
         """The reason, if a constraint that cannot be pinned may be what moved something."""
         found = self._unpinnable.get(change.target, []) if change.changes_order else []
         return found[0][1] if found else None
+
+    def check_other_actions(self, change: Change) -> None:
+        """A Child Of that only matters under shear or mirroring, and an action that may bring those unplayed."""
+        if not (cause := self.order_suspect(change)):
+            return
+        owners = (owner for owner, _, _ in self._unpinnable[change.target])
+        for target in self._index.inputs.upstream(owners):
+            idle = (user.channelbag for user in self._index.actions.by_object.get(target.obj, ()) if not user.plays)
+            if names := [found.action.name for found in idle if _stretches(found.playing(target.prefix, "scale"))]:
+                change.warn("unverified", f"{cause} That can matter under the scale in {some_names(names)}.")
+                return
 
     def pin_orders(self, change: Change) -> None:
         """Constraints and driver variables on AUTO keep the order that they follow now."""
@@ -164,6 +176,15 @@ def _taken_apart(owner: Target, child_of: Any) -> Iterator[tuple[Target, bool]]:
         turned = child_of.set_inverse_pending or child_of.inverse_matrix.to_quaternion().angle > 1e-6
         yield Target.at(child_of.target, child_of.subtarget), not all(rotation)
         yield owner, turned and not all(rotation)
+
+
+def _stretches(curves: list[Any]) -> bool:
+    """Whether scale curves are ever uneven or negative on their keys."""
+    times = {point.co[0] for curve in curves for point in curve.keyframe_points}
+    sizes = np.array(
+        [[curve.evaluate(time) for time in times] for curve in curves] + [[1] * len(times)] * (len(curves) < 3)
+    )
+    return bool(times and (np.ptp(sizes, axis=0).max() > 1e-3 or sizes.min() < 0))
 
 
 def _affected(change: Change) -> set[str | None]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from bpy.types import Object
 
-from ...blender.pose import curves_of
+from ...blender.pose import curves_of, strip_frames
 from ...blender.read import pairs
 from ...blender.target import split_path
 from ...core.arrays import Array
@@ -68,11 +68,11 @@ def _keys(index: FileIndex, objects: Sequence[Object], with_poses: bool) -> Iter
 
 def blend_frames(users: Sequence[ActionUser], shown: Frames, whole: bool) -> Array:
     """At most `MAX_BLEND_FRAMES`, across the fades and the strips of these users' NLA stacks."""
-    stretches, keys = [], [np.empty(0)]
+    stretches, keys = _blends(users), [np.empty(0)]
     for obj in dict.fromkeys(user.obj for user in users):
         for strip in (strip for track in obj.animation_data.nla_tracks if not track.mute for strip in track.strips):
             start, end = strip.frame_start, strip.frame_end
-            stretches += [(start, end), (start, start + strip.blend_in), (end - strip.blend_out, end)]
+            stretches.append((start, end))
             keys += [pairs(curve.keyframe_points, "co")[:, 0] for curve in strip.fcurves]
             keys.append(np.clip([start - 1, end + 1], *shown))  # How it holds.
     if not users:
@@ -81,5 +81,26 @@ def blend_frames(users: Sequence[ActionUser], shown: Frames, whole: bool) -> Arr
     times = np.concatenate(keys)
     times = np.concatenate([times, (starts + (ends - starts) * _ACROSS[:, None]).ravel()])
     even = np.linspace(*shown, int(min(4 * (shown[1] - shown[0]) + 1, 4 * MAX_BLEND_FRAMES)))
-    step = 1 if whole else 0.25
-    return choose([(np.rint(part / step) * step, 1 / 2) for part in (times, even)], MAX_BLEND_FRAMES)
+    middles, step = np.reshape(_blends(users), (-1, 2)).mean(axis=1), 1 if whole else 0.25
+    share = min(len(middles) / MAX_BLEND_FRAMES, 1)
+    kinds = (middles, share), (times, (1 - share) / 2), (even, 1)
+    return choose([(np.rint(part / step) * step, own) for part, own in kinds], MAX_BLEND_FRAMES)
+
+
+def has_too_many_blends(users: Sequence[ActionUser]) -> bool:
+    """For `blend_frames` to look into each."""
+    return len(_blends(users)) > MAX_BLEND_FRAMES
+
+
+def _blends(users: Sequence[ActionUser]) -> list[Frames]:
+    """The fades, the transitions and the ranges of strip modifiers."""
+    found: set[Frames] = set()
+    for obj in dict.fromkeys(user.obj for user in users):
+        for strip in (strip for track in obj.animation_data.nla_tracks if not track.mute for strip in track.strips):
+            start, end = strip.frame_start, strip.frame_end
+            found |= {(start, start + strip.blend_in), (end - strip.blend_out, end)}
+            found.update([(start, end)] if strip.type == "TRANSITION" else [])
+            for modifier in (modifier for modifier in strip.modifiers if modifier.use_restricted_range):
+                ends = np.array([modifier.frame_start, modifier.frame_end])
+                found.add(tuple(sorted(strip_frames(strip, ends, strip.action_frame_start, strip.action_frame_end))))
+    return sorted((start, end) for start, end in found if start < end)

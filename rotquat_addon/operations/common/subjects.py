@@ -7,7 +7,7 @@ from bpy.types import Object
 
 from ...blender.target import Place, Target
 from ...index.actions import plays_strips
-from ...index.drivers import DriverRef, place_of, sources_of
+from ...index.drivers import DriverRef, place_of, reads_scene, sources_of
 from ...index.file import FileIndex
 from ...replay.twins import constraints_in
 
@@ -19,6 +19,9 @@ class Subjects:
         """Without `all_lone`, only the first objects that stand alone are played. The rest's drivers still are."""
         scripted = set(index.drivers.scripted)
         starts = [*(target.obj for target in targets), *(r.owner for r in scripted if isinstance(r.owner, Object))]
+        if timed := {ref.owner for ref in index.drivers.all if isinstance(ref.owner, Object) and reads_scene(ref)}:
+            # The user's scene stays on its frame, so what takes its time from there needs a twin too.
+            starts += timed.intersection(index.references.inputs(index.references.dependants(starts)))
         self.objects, self.has_scripts = index.references.dependants(starts), bool(scripted)
         objects = set(self.objects)
         sources = {ref: {found.obj for found in sources_of(ref)} for ref in index.drivers.all if not ref.curve.mute}

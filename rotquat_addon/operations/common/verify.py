@@ -226,7 +226,8 @@ class Replay:
         columns = [column for column, place in enumerate(difference.places) if place in unstable and over[column]]
         by_target = defaultdict(list)
         for column in [c for c in columns if not self._follows(difference.places[c], unstable)] or columns[:1]:
-            by_target[(self._suspects([difference.places[column]], targets) or targets)[0]].append(column)
+            for suspect in self._suspects([difference.places[column]], targets)[:1]:
+                by_target[suspect].append(column)
         for target, own in by_target.items():
             movement = _movement(difference, difference.scene, own)
             places = [difference.places[column] for column in own if difference.places[column] != movement.place]

@@ -71,6 +71,7 @@ def _check(conversion: Conversion, index: FileIndex, reader: CurveSetReader, dep
     rotations = conversion.tracks(rotation_property(conversion.old_mode))
     if conversion.is_active:
         dependants.check_turns(conversion, rotations)
+        dependants.check_other_actions(conversion)
         conversion.share = dependants.gimbal_share(conversion, conversion.tracks())
         keep_locks(conversion, rotations)
         _note_doubtful(conversion, index)

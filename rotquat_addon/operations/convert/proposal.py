@@ -10,10 +10,11 @@ from ...core.curves import DENSE
 from ...index.file import FileIndex
 from ...replay.recording import Recording
 from ...replay.sandbox import Sandbox
+from ...replay.twins import blends_alike
 from ...report import SceneDifference
 from ...steps import Steps
 from ..common.dependants import Dependants
-from ..common.frames import blend_frames, shown_frames, telling_frames
+from ..common.frames import blend_frames, has_too_many_blends, shown_frames, telling_frames
 from ..common.verify import Movement, Proposal, Replay
 from .fitter import Fitter
 from .model import Conversion
@@ -32,8 +33,11 @@ def verify(
         for user, curves in conversion.curve_sets:
             if user.blends and not user.in_stack and not curves.muted:
                 conversion.note(f'The muted strip "{user.struct.name}" may blend differently once it is unmuted.')
-    for conversion in (conversion for conversion in blending if conversion.revives or not fitter.options.verify):
-        conversion.warn("unverified", "Its NLA strips blend, which can give another result in the new mode.")
+    blended = [user for conversion in blending for user, _ in conversion.playing() if user.in_stack]
+    is_played = fitter.options.verify and not has_too_many_blends(blended)
+    for conversion in blending:
+        if conversion.revives or not is_played or not blends_alike(conversion.target.obj):
+            conversion.warn("unverified", "Its NLA strips blend, which can give another result in the new mode.")
     if not active or not fitter.options.verify:
         return None
 
@@ -43,7 +47,6 @@ def verify(
     played = set(replay.objects)
     active = [conversion for conversion in active if conversion.target.obj in played]
     first, last = shown = shown_frames(index, [conversion.target.obj for conversion in active])
-    blended = [user for conversion in blending for user, _ in conversion.playing() if user.in_stack]
     frames = telling_frames(
         index, replay.objects, shown, _worst_frames(active), with_poses=replay.subjects.react_to_poses
     )
