@@ -68,7 +68,7 @@ def euler_axes(order: str) -> tuple[int, int, int, int]:
 
 def euler_rows(angles: Array, order: str) -> Array:
     i, j, k, parity = euler_axes(order)
-    sin, cos = _sin_cos(angles, parity)
+    sin, cos = np.sin(parity * angles), np.cos(angles)
     cc, cs, sc, ss = cos[i] * cos[k], cos[i] * sin[k], sin[i] * cos[k], sin[i] * sin[k]
     m = np.empty((3, *angles.shape), angles.dtype)
     m[i, i], m[i, j], m[i, k] = cos[j] * cos[k], sin[j] * sc - cs, sin[j] * cc + ss
@@ -79,7 +79,8 @@ def euler_rows(angles: Array, order: str) -> Array:
 
 def axis_angle_rows(values: Array) -> Array:
     length = np.sqrt((values[1:] ** 2).sum(axis=0))
-    sin, cos = _sin_cos(np.where(length > 0, values[0], 0), 1)
+    angle = np.where(length > 0, values[0], 0)
+    sin, cos = np.sin(angle), np.cos(angle)
     axis = values[1:] / np.where(length > 0, length, 1)
     return _about_axis(axis, 1 - cos, sin, cos)
 
@@ -95,13 +96,6 @@ def _about_axis(axis: Array, outer: Array | float, cross: Array, diagonal: Array
         m[j, i] += cross * axis[k]
         m[i, j] -= cross * axis[k]
     return m
-
-
-def _sin_cos(angles: Array, sign: int) -> tuple[Array, Array]:
-    # One tangent costs a fraction of a sine and a cosine, and is as exact.
-    tangent = np.tan(angles * (0.5 * sign))
-    scale = 2 / (1 + tangent * tangent)
-    return tangent * scale, scale - 1
 
 
 def _unit_columns(matrix: Array) -> Array:
